@@ -1,0 +1,136 @@
+"""Gamma-Poisson (negative binomial) demand, and its Poisson limit."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from simqueue.model import checks
+from simqueue.model.demand import Demand, DemandTable, IntArray, Saddle
+from simqueue.model.errors import InvalidInputError
+from simqueue.model.special import expm1mx, scalar_log1pmx
+
+# At this scale the two laws agree to every digit of a double; a power of two keeps ab exact.
+_POISSON_SCALE = 2.0**-120
+_SMALLEST, _LARGEST = 1e-100, 1e100
+
+
+def _parameter(name: str, value: object) -> float:
+    number = checks.positive(name, value)
+    allowed = f"between {_SMALLEST:g} and {_LARGEST:g}"
+    return checks.real(name, number, allowed, lambda x: _SMALLEST <= x <= _LARGEST)
+
+
+@dataclass(frozen=True)
+class GammaPoisson(Demand):
+    """Poisson demand whose rate is Gamma with shape `a` and scale `b`: mean ab, variance ab(1 + b)."""
+
+    a: float
+    b: float
+
+    def __post_init__(self) -> None:
+        a, b = _parameter("a", self.a), _parameter("b", self.b)
+        self._store(a=a, b=b, mean=a * b, variance=a * b * (1 + b))
+
+    @classmethod
+    def from_moments(cls, mean: float, variance: float) -> GammaPoisson | Poisson:
+        """The law with these moments; Poisson if they are equal."""
+        mean, variance = checks.positive("mean", mean), checks.positive("variance", variance)
+        if variance < mean:
+            raise InvalidInputError(
+                f"variance {variance!r} is below the mean {mean!r}; Gamma-Poisson demand needs "
+                "variance ≥ mean (Tabulated takes underdispersed laws)"
+            )
+        if variance == mean:
+            return Poisson(mean)
+        b = (variance - mean) / mean
+        return cls(mean / b, b)
+
+    @property
+    def gamma_poisson(self) -> GammaPoisson:
+        return self
+
+    def slack(self, capacity: int) -> float:
+        # Integer arithmetic rounds once; in floats, s − ab loses up to nine digits.
+        (a_top, a_bottom), (b_top, b_bottom) = self.a.as_integer_ratio(), self.b.as_integer_ratio()
+        bottom = a_bottom * b_bottom
+        return (capacity * bottom - a_top * b_top) / bottom
+
+    def saddle(self, capacity: int) -> Saddle:
+        a, b, s = self.a, self.b, capacity
+        slack = self.slack(s)
+        shift, share = slack / (1 + b), (a + s) / (1 + b)
+        # Two negative terms, so nothing cancels.
+        height = s * scalar_log1pmx(-shift / s, share * b / s) + a * scalar_log1pmx(shift / a, share / a)
+        return Saddle(math.log1p(slack / (b * (a + s))), height, s * (1 + s / a))
+
+    def decay_rate(self, capacity: int) -> float:
+        """The θ₀ > 0 with K(θ₀) = 0, or the end of K's domain if θ₀ is within rounding of it."""
+        from scipy.optimize import brentq
+
+        slack = self.slack(capacity)
+
+        def chord_slope(theta: float) -> float:
+            x = self.b * math.expm1(theta)
+            bend = self.mean * float(expm1mx(theta)) - self.a * scalar_log1pmx(-x, max(1 - x, 1e-300))
+            return bend / theta - slack
+
+        low, high = self.saddle(capacity).theta, math.log1p(1 / self.b) * (1 - 1e-15)
+        high = min(high, 2 * slack / self.variance * (1 + 1e-9))
+        if high <= low or chord_slope(high) <= 0:
+            return high
+        return brentq(chord_slope, low, high, xtol=1e-300, rtol=1e-15, maxiter=500)
+
+    def window(self, floor: float) -> tuple[int, int]:
+        # Bernstein's inequality: the left tail is sub-Gaussian, the right one sub-Gamma.
+        depth = -math.log(floor)
+        reach = self.std * math.sqrt(2 * depth)
+        return max(0, math.floor(self.mean - reach)), math.ceil(self.mean + reach + (self.b + 0.5) * depth)
+
+    def _tabulate(self, start: int, stop: int) -> DemandTable:
+        counts = np.arange(start + 1, stop, dtype=float)
+        ratios = (counts - 1 + self.a) / counts * (self.b / (1 + self.b))
+        # Multiplying outwards from the mode cannot overflow.
+        mode = int(np.count_nonzero(ratios > 1))
+        below = np.cumprod(1 / ratios[:mode][::-1])[::-1]
+        weights = np.concatenate([below, [1.0], np.cumprod(ratios[mode:])])
+        return DemandTable(start, weights / weights.sum())
+
+    def draw(self, rng: np.random.Generator, size: int) -> IntArray:
+        return rng.poisson(rng.gamma(self.a, self.b, size))
+
+
+@dataclass(frozen=True)
+class Poisson(Demand):
+    """Poisson demand: the limit b → 0 of GammaPoisson at a fixed mean."""
+
+    mean: float
+
+    def __post_init__(self) -> None:
+        mean = checks.positive("mean", self.mean)
+        checks.real("mean", mean, "between 1e-60 and 1e60", lambda x: 1e-60 <= x <= 1e60)
+        self._store(mean=mean, variance=mean)
+
+    @cached_property
+    def gamma_poisson(self) -> GammaPoisson:
+        return GammaPoisson(self.mean / _POISSON_SCALE, _POISSON_SCALE)
+
+    def window(self, floor: float) -> tuple[int, int]:
+        return self.gamma_poisson.window(floor)
+
+    def _tabulate(self, start: int, stop: int) -> DemandTable:
+        return self.gamma_poisson._tabulate(start, stop)
+
+    def draw(self, rng: np.random.Generator, size: int) -> IntArray:
+        return rng.poisson(self.mean, size)
+
+
+def shape_and_scale(demand: Demand) -> tuple[float, float]:
+    """The a and b to report for a law: (inf, 0) for Poisson, and NaN for a law that has none."""
+    if isinstance(demand, Poisson):
+        return math.inf, 0.0
+    law = demand.gamma_poisson
+    return (law.a, law.b) if law else (math.nan, math.nan)

@@ -1,0 +1,43 @@
+"""Scaling regimes: a queue for every capacity."""
+
+import math
+from dataclasses import dataclass
+
+from simqueue.model import checks
+from simqueue.model.errors import InvalidInputError
+from simqueue.model.gamma_poisson import GammaPoisson
+from simqueue.model.queue import MAX_CAPACITY, Queue
+
+
+@dataclass(frozen=True)
+class PowerLaw:
+    """The paper's regime: mean demand n, standard deviation n^δ, and capacity s = n + β n^δ."""
+
+    beta: float
+    delta: float
+
+    def __post_init__(self) -> None:
+        delta = checks.real("delta", self.delta, "strictly between 0.5 and 1", lambda x: 0.5 < x < 1)
+        object.__setattr__(self, "beta", checks.positive("beta", self.beta))
+        object.__setattr__(self, "delta", delta)
+
+    def queue(self, capacity: int) -> Queue:
+        capacity = checks.whole("capacity", capacity, most=MAX_CAPACITY)
+        n = self._mean_demand(capacity)
+        if n <= 1 or capacity <= 1 + self.beta:
+            raise InvalidInputError(
+                f"capacity {capacity} is too small for {self}: demand is overdispersed only "
+                f"from capacity {math.floor(1 + self.beta) + 1}"
+            )
+        b = math.expm1((2 * self.delta - 1) * math.log(n))
+        return Queue(GammaPoisson(n / b, b), capacity)
+
+    def _mean_demand(self, capacity: int) -> float:
+        # Newton's method on a concave function climbs to the root from below without passing it.
+        n = 1.0
+        while True:
+            hedge = self.beta * n**self.delta
+            better = n + (capacity - n - hedge) / (1 + self.delta * hedge / n)
+            if better <= n:
+                return n
+            n = better

@@ -1,0 +1,91 @@
+"""Demand with any finite law."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simqueue.model import checks
+from simqueue.model.demand import MAX_TABLE, Demand, DemandTable, FloatArray, IntArray, Saddle
+from simqueue.model.errors import InvalidInputError
+from simqueue.model.special import expm1mx
+
+_SUM_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Tabulated(Demand):
+    """Demand with P(A = k) = pmf[k]. The entries must sum to 1 within 1e-9."""
+
+    pmf: FloatArray
+
+    def __init__(self, pmf: ArrayLike) -> None:
+        values = _checked_pmf(pmf)
+        values.flags.writeable = False
+        counts = np.arange(len(values))
+        mean = math.fsum(values * counts)
+        self._store(pmf=values, mean=mean, variance=math.fsum(values * (counts - mean) ** 2))
+
+    def __repr__(self) -> str:
+        if len(self.pmf) <= 12:
+            return f"Tabulated({self.pmf.tolist()})"
+        return f"Tabulated(<{len(self.pmf)} values, mean {self.mean:g}, variance {self.variance:g}>)"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Tabulated) and np.array_equal(self.pmf, other.pmf)
+
+    def __hash__(self) -> int:
+        return hash((len(self.pmf), self.mean, self.variance))
+
+    @property
+    def maximum(self) -> int:
+        return len(self.pmf) - 1
+
+    def slack(self, capacity: int) -> float:
+        return math.fsum(self.pmf * (capacity - np.arange(len(self.pmf))))
+
+    def saddle(self, capacity: int) -> Saddle:
+        from scipy.optimize import brentq
+        from scipy.special import logsumexp, softmax
+
+        if self.maximum <= capacity:
+            raise InvalidInputError(f"{self} never exceeds capacity {capacity}, so there is no saddle point")
+        counts = np.flatnonzero(self.pmf)
+        steps, masses = (counts - capacity).astype(float), self.pmf[counts]
+        logs = np.log(masses)
+        high = 1.0
+        while softmax(logs + high * steps) @ steps <= 0:
+            high *= 2
+        theta = brentq(lambda t: softmax(logs + t * steps) @ steps, 0, high, xtol=1e-300, maxiter=500)
+        height = float(logsumexp(logs + theta * steps))
+        if height > -0.1:  # In heavy traffic the sum is 1 − tiny.
+            height = math.log1p(masses @ expm1mx(theta * steps) - theta * self.slack(capacity))
+        return Saddle(theta, height, float(softmax(logs + theta * steps) @ steps**2))
+
+    def window(self, floor: float) -> tuple[int, int]:
+        return int(np.argmax(self.pmf > 0)), len(self.pmf)
+
+    def _tabulate(self, start: int, stop: int) -> DemandTable:
+        return DemandTable(start, self.pmf[start:stop])
+
+    def draw(self, rng: np.random.Generator, size: int) -> IntArray:
+        return rng.choice(len(self.pmf), size, p=self.pmf)
+
+
+def _checked_pmf(pmf: ArrayLike) -> FloatArray:
+    try:
+        values = np.asarray(pmf, dtype=float)
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if values.ndim != 1 or not values.size:
+        raise InvalidInputError(f"pmf must be a flat list of P(A=0), P(A=1), ..., not {checks.shown(pmf)}")
+    if values.size > MAX_TABLE:
+        raise InvalidInputError(f"pmf has {values.size:,} entries; the limit is {MAX_TABLE:,}")
+    bad = np.flatnonzero(~(np.isfinite(values) & (values >= 0)))
+    if bad.size:
+        raise InvalidInputError(f"pmf[{bad[0]}] must be a probability from 0 to 1, not {values[bad[0]]}")
+    total = math.fsum(values)
+    if abs(total - 1) > _SUM_TOLERANCE:
+        raise InvalidInputError(f"pmf must sum to 1 within {_SUM_TOLERANCE:g}, but sums to {total!r}")
+    return values[: np.flatnonzero(values)[-1] + 1] / total
