@@ -1,0 +1,17 @@
+"""The paper's Corollary 3: Q ≈ σ M_β."""
+
+from simqueue.analytic.exact import NO_BACKLOG
+from simqueue.analytic.pollaczek import walk_integrals
+from simqueue.model import Performance, Queue
+
+
+def scaled_walk(queue: Queue) -> tuple[float, float]:
+    return queue.demand.std, queue.beta
+
+
+def measures(queue: Queue) -> Performance:
+    sigma, beta = scaled_walk(queue)
+    if not sigma:
+        return NO_BACKLOG
+    walk = walk_integrals(beta)
+    return Performance.from_log_empty(sigma * walk.mean, sigma**2 * walk.variance, walk.log_empty)

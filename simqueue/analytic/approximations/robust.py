@@ -1,0 +1,21 @@
+"""The paper's Theorem 2: Q ≈ σ̃_n M_βn, with a factor each for the variance and for P(Q = 0).
+
+The variance has β_n²/2 in the two places where the manuscript prints β_n/2.
+"""
+
+from simqueue.analytic.pollaczek import walk_integrals
+from simqueue.model import Performance, Queue
+
+
+def scaled_walk(queue: Queue) -> tuple[float, float]:
+    return queue.robust_sigma, queue.robust_beta
+
+
+def measures(queue: Queue) -> Performance:
+    sigma, beta = scaled_walk(queue)
+    law = queue.demand.gamma_poisson
+    assert law is not None  # Other laws have no robust hedge.
+    walk = walk_integrals(beta)
+    ratio = (law.b + queue.rho) / (law.b + 1)
+    variance = sigma**2 * walk.variance * (1 + 1 / ratio) / 2
+    return Performance.from_log_empty(sigma * walk.mean, variance, ratio * walk.log_empty)

@@ -1,0 +1,33 @@
+"""Bleistein's uniform expansion of Pollaczek's integrals at the saddle point z*.
+
+With β* = √(−2K*), c = (s − μ)/β*, d = (c² − σ²)/β*, v = K″(ln z*)^(−1/2),
+λ = Li_{3/2}(exp K*)/√(2π) and M = M_β*:
+
+    E Q ≈ c E M + λ [v z*/(z* − 1)² − c/β*²],
+    Var Q ≈ c² Var M + d E M + λ [v z*(z* + 1)/(z* − 1)³ − 2c²/β*³ − d/β*²],
+    ln P(Q = 0) ≈ ln P(M = 0) − λ [v/(z* − 1) − 1/β*].
+"""
+
+import math
+
+from simqueue.analytic.exact import NO_BACKLOG
+from simqueue.analytic.pollaczek import walk_integrals
+from simqueue.model import Performance, Queue
+
+
+def measures(queue: Queue) -> Performance:
+    if queue.demand.maximum <= queue.capacity:
+        return NO_BACKLOG
+    saddle = queue.demand.saddle(queue.capacity)
+    beta, v = math.sqrt(-2 * saddle.height), saddle.curvature**-0.5
+    c = queue.slack / beta
+    d = (c * c - queue.demand.variance) / beta
+    inverse = 1 / math.expm1(saddle.theta)  # 1/(z* − 1)
+    square = inverse * (1 + inverse)
+    cube = square * (1 + 2 * inverse)
+    walk = walk_integrals(beta)
+    return Performance.from_log_empty(
+        c * walk.mean + walk.polylog * (v * square - c / beta**2),
+        c * c * walk.variance + d * walk.mean + walk.polylog * (v * cube - 2 * c * c / beta**3 - d / beta**2),
+        walk.log_empty - walk.polylog * (v * inverse - 1 / beta),
+    )

@@ -1,0 +1,154 @@
+"""Pollaczek's factorisation on a circle, for any demand law that can be tabulated.
+
+Q is a geometric sum of the walk's ascending ladder heights. Their law is
+
+    h_j = Σ_m u_m P(A − s = j + m),
+
+where u is the renewal measure of the descending ladder heights. One FFT of ln[(1 − φ(z))/(1 − 1/z)],
+with φ the generating function of a step, gives u. That needs no generating function beyond 1, and u is
+insensitive to the far tail. All that follows adds positive numbers, so tiny results keep their digits.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from simqueue.model import AccuracyError, DemandTable, FloatArray, InvalidInputError, Performance, Queue
+
+FLOOR = 1e-48
+_MAX_POINTS = 2**24
+_NEGLIGIBLE = 1e-20
+_DECAY = 60.0  # The circle keeps this many e-foldings an FFT length away from the nearest singularity.
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """The law of (A − s)/span, where `span` divides every possible step."""
+
+    span: int
+    down: FloatArray
+    """P(step = 0), P(step = −1), ..."""
+    up: FloatArray
+    """P(step = 1), P(step = 2), ..."""
+    beyond: tuple[float, ...]
+    """E[(step − n)ᵏ; step ≥ n] for k = 0 to 3, with n the first step past `up`."""
+
+    @classmethod
+    def of(cls, table: DemandTable, capacity: int) -> "Steps":
+        before, after = max(0, table.start - capacity), max(0, capacity + 2 - table.stop)
+        pmf = np.concatenate([np.zeros(before), table.pmf, np.zeros(after)])
+        zero = capacity - table.start + before
+        span = 1
+        if not (pmf[zero] and pmf[zero + 1]) and not table.beyond[0]:
+            span = int(np.gcd.reduce(np.flatnonzero(pmf) - zero))
+        up = pmf[zero + span :: span]
+        return cls(span, pmf[zero::-span], up if len(up) else np.zeros(1), table.beyond)
+
+    def at_least(self) -> FloatArray:
+        """P(step ≥ 1), P(step ≥ 2), ..."""
+        return tail_sums(self.up) + self.beyond[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Ladder:
+    steps: Steps
+    renewal: FloatArray
+    """u_0, u_1, ... until it has settled at `limit`, or until no step is that large."""
+    limit: float
+    p_empty: float
+
+    def height_moments(self) -> list[float]:
+        """Σ h_j jᵏ for k = 0, 1, 2."""
+        steps, count = self.steps, len(self.renewal)
+        # Row k holds E[(step − m)ᵏ; step > m] for m = 0, 1, ...; the last row is for the settled part.
+        t0, t1, t2, t3 = steps.beyond
+        zeroth = steps.at_least()
+        first = tail_sums(zeroth) + t1 + t0
+        second = tail_sums(2 * first - zeroth) + t2 + 2 * t1 + t0
+        past = [t1 + t0, (t2 + 3 * t1 + 2 * t0) / 2, (2 * t3 + 9 * t2 + 13 * t1 + 6 * t0) / 6]
+        return [
+            float(self.renewal @ row[:count] + self.limit * (row[count:].sum() + rest))
+            for row, rest in zip((zeroth, first, second), past, strict=True)
+        ]
+
+
+def tail_sums(values: FloatArray) -> FloatArray:
+    return np.cumsum(values[::-1])[::-1]
+
+
+def solve(queue: Queue) -> Performance:
+    ladder = factorise(queue, FLOOR)
+    if ladder.steps.at_least()[0] < 1e-25:
+        ladder = factorise(queue, 1e-300)
+    mass, first, second = ladder.height_moments()
+    if math.isinf(second):
+        raise InvalidInputError(
+            f"Var Q is infinite, because the third moment of {queue.demand} is; "
+            "distribution() still gives the probabilities and quantiles"
+        )
+    mean, span = first / ladder.p_empty, ladder.steps.span
+    return Performance(span * mean, span**2 * (second / ladder.p_empty + mean**2), ladder.p_empty, mass)
+
+
+def factorise(queue: Queue, floor: float) -> Ladder:
+    demand, capacity = queue.demand, queue.capacity
+    start, stop = demand.window(_NEGLIGIBLE)
+    width = min(stop, max(capacity, math.ceil(demand.mean + 10 * demand.std))) - start
+    points = 2 ** math.ceil(math.log2(4 * max(width, capacity - start, 16)))
+    table = None
+    while points <= _MAX_POINTS:
+        if table is None or table.beyond[0] > floor:
+            table = demand.table(floor, capacity + points)
+            steps = Steps.of(table, capacity)
+        ladder = _on_circle(steps, queue.slack / steps.span, points)
+        if ladder is not None:
+            if abs(ladder.height_moments()[0] + ladder.p_empty - 1) > 1e-10:
+                raise AccuracyError(f"the factorisation for {demand} failed its check that the mass is 1")
+            return ladder
+        points *= 2
+    raise AccuracyError(
+        f"{demand} at capacity {capacity} needs an FFT past the limit of {_MAX_POINTS:,} points: the law is "
+        "too wide, or almost periodic; GammaPoisson has no such limit"
+    )
+
+
+def _on_circle(steps: Steps, slack: float, points: int) -> Ladder | None:
+    """The factorisation from an FFT of this length, or None if that is too short."""
+    # (1 − φ(z))/(1 − 1/z) has coefficients P(step < j) for j ≤ 0, and −P(step ≥ j) for j > 0.
+    at_most, at_least = tail_sums(steps.down[1:]), steps.at_least()
+    below, above = np.count_nonzero(at_most > _NEGLIGIBLE), np.count_nonzero(at_least > _NEGLIGIBLE)
+    coefficients = np.concatenate([at_most[:below][::-1], -at_least[:above]])
+    powers = np.arange(1 - below, above + 1)
+
+    # A circle outside 1 magnifies rounding by radius^n, so it goes no further out than it has to.
+    outermost = min(5 / (below + len(steps.up)) + _DECAY / points, 200 / len(powers))
+    singularity = 0 if steps.beyond[0] > _NEGLIGIBLE else _outer_zero(coefficients, powers, outermost)
+    theta = singularity - _DECAY / points
+    values = np.fft.rfft(np.bincount(powers % points, coefficients * np.exp(theta * powers), points))
+    if values[0].real <= 0 or not values.all():
+        return None
+    phase = np.cumsum(np.angle(values[1:] / values[:-1]))
+    logs = np.fft.irfft(np.log(np.abs(values)) + 1j * np.append(0, phase))
+    half = points // 2
+    if abs(phase[-1]) > 1 or np.abs(logs[half : half + half // 8]).max() > 1e-14:
+        return None
+
+    descending = np.fft.rfft(np.append(logs[0], logs[:half:-1]), points)
+    factor = np.exp(descending)
+    count = min(len(steps.up), half)
+    unscale = np.exp(theta * np.arange(max(count, below)))
+    mean_descent = float(np.fft.irfft(factor)[:below] @ unscale[:below])
+    renewal = np.maximum(np.cumsum(np.fft.irfft(1 / factor)[:count] * unscale[:count]), 0)
+    return Ladder(steps, renewal, 1 / mean_descent, slack / mean_descent)
+
+
+def _outer_zero(coefficients: FloatArray, powers: FloatArray, cap: float) -> float:
+    """A little less than θ₀, the zero of Σ coefficient·exp(θ·power) on θ > 0, or `cap` if that is less."""
+    low, high = 0.0, cap
+    if coefficients @ np.exp(cap * powers) > 0:
+        return cap
+    for _ in range(8):
+        middle = (low + high) / 2
+        low, high = (middle, high) if coefficients @ np.exp(middle * powers) > 0 else (low, middle)
+    return low

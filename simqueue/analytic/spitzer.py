@@ -1,0 +1,84 @@
+"""Spitzer's series, cut off where Chernoff's bound makes the rest negligible.
+
+With S_k the sum of k steps A − s:
+
+    E Q = Σ E[S_k⁺]/k,   Var Q = Σ E[(S_k⁺)²]/k,   ln P(Q = 0) = −Σ P(S_k > 0)/k.
+
+At the saddle point θ*, P(S_k > 0) ≤ exp(kK*) and E[(S_k⁺)ⁿ] ≤ (n/(eθ*))ⁿ exp(kK*), so what is cut off
+is at most a geometric series.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from simqueue.model import AccuracyError, FloatArray, GammaPoisson, Performance
+from simqueue.model.special import gamma_poisson_logpmf
+
+_TOLERANCE = 1e-8
+_CUT_OFF = 1e-11
+_MAX_TERMS = 200_000
+_EPSILON = 2.0**-52
+
+Terms = tuple[FloatArray, FloatArray]
+"""Rows P(S_k > 0), E[S_k⁺] and E[(S_k⁺)²], and estimates of their rounding errors."""
+
+
+def solve_gamma_poisson(law: GammaPoisson, capacity: int) -> Performance:
+    from scipy.special import betainc, betaincc
+
+    a, b, slack = law.a, law.b, law.slack(capacity)
+
+    def terms(k: FloatArray) -> Terms:
+        shape, served, gap = k * a, k * capacity, k * slack
+        # Pass whichever of b/(1 + b) and 1/(1 + b) is the smaller: the other has lost digits.
+        over = betainc(served + 1, shape, b / (1 + b)) if b < 1 else betaincc(shape, served + 1, 1 / (1 + b))
+        edge = b * (served + shape) * np.exp(gamma_poisson_logpmf(served, shape, b, gap))
+        # Rounding the parameters moves the mean by an ulp, and the tail with it.
+        noise = _EPSILON * (20 + (gap + np.sqrt(k * law.variance)) * (1 / (1 + b) + 2 * gap / served))
+        return _partial_moments(over, edge, gap, k * law.variance, 1 + b, noise)
+
+    saddle = law.saddle(capacity)
+    return _sum(terms, saddle.theta, saddle.height)
+
+
+def solve_walk(beta: float) -> Performance:
+    from scipy.special import ndtr
+
+    def terms(k: FloatArray) -> Terms:
+        edge = np.sqrt(k / (2 * math.pi)) * np.exp(-k * beta**2 / 2)
+        return _partial_moments(ndtr(-beta * np.sqrt(k)), edge, k * beta, k, 0, _EPSILON * (4 + k * beta**2))
+
+    return _sum(terms, beta, -beta * beta / 2)
+
+
+def _partial_moments(
+    over: FloatArray, edge: FloatArray, gap: FloatArray, variance: FloatArray, jump: float, noise: FloatArray
+) -> Terms:
+    """From over = P(S > 0) and edge = E[S + gap; S > 0], by Stein's identity."""
+    values = [over, edge - gap * over, edge * (jump - gap) + (variance + gap**2) * over]
+    sizes = [over, gap * over, (variance + gap**2) * over]
+    return np.array(values), noise * np.array(sizes)
+
+
+def _sum(terms: Callable[[FloatArray], Terms], theta: float, height: float) -> Performance:
+    factors = np.array([1, 1 / (math.e * theta), (2 / (math.e * theta)) ** 2])
+    sums, errors, done = np.zeros(3), np.zeros(3), 0
+    while True:
+        if 22 / -height > _MAX_TERMS or done > _MAX_TERMS:
+            raise AccuracyError(
+                f"Spitzer's series would need more than {_MAX_TERMS:,} terms in traffic this heavy; "
+                "use method='pollaczek'"
+            )
+        k = np.arange(done + 1.0, done + 2 + math.floor(6 / -height))
+        values, noise = terms(k)
+        sums, errors, done = sums + values @ (1 / k), errors + noise @ (1 / k), done + len(k)
+        rest = factors * math.exp((done + 1) * height) / ((done + 1) * -math.expm1(height))
+        if not np.all(errors <= _TOLERANCE * sums):
+            raise AccuracyError(
+                f"rounding would cost Spitzer's series its tolerance of {_TOLERANCE:g} on this queue; "
+                "use method='pollaczek'"
+            )
+        if np.all(rest <= _CUT_OFF * sums):
+            return Performance.from_log_empty(sums[1], sums[2], -sums[0])
