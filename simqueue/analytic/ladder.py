@@ -58,18 +58,22 @@ class Ladder:
     limit: float
     p_empty: float
 
+    def above(self, row: FloatArray, rest: float) -> float:
+        """Σ u_m row[m], where `rest` is the sum of what `row` leaves unlisted."""
+        count = len(self.renewal)
+        return float(self.renewal @ row[:count] + self.limit * (row[count:].sum() + rest))
+
     def height_moments(self) -> list[float]:
         """Σ h_j jᵏ for k = 0, 1, 2."""
-        steps, count = self.steps, len(self.renewal)
-        # Row k holds E[(step − m)ᵏ; step > m] for m = 0, 1, ...; the last row is for the settled part.
-        t0, t1, t2, t3 = steps.beyond
-        zeroth = steps.at_least()
+        # Row k holds E[(step − m)ᵏ; step > m] for m = 0, 1, ...
+        t0, t1, t2, t3 = self.steps.beyond
+        zeroth = self.steps.at_least()
         first = tail_sums(zeroth) + t1 + t0
         second = tail_sums(2 * first - zeroth) + t2 + 2 * t1 + t0
-        past = [t1 + t0, (t2 + 3 * t1 + 2 * t0) / 2, (2 * t3 + 9 * t2 + 13 * t1 + 6 * t0) / 6]
         return [
-            float(self.renewal @ row[:count] + self.limit * (row[count:].sum() + rest))
-            for row, rest in zip((zeroth, first, second), past, strict=True)
+            self.above(zeroth, t1 + t0),
+            self.above(first, (t2 + 3 * t1 + 2 * t0) / 2),
+            self.above(second, (2 * t3 + 9 * t2 + 13 * t1 + 6 * t0) / 6),
         ]
 
 
@@ -103,7 +107,10 @@ def factorise(queue: Queue, floor: float) -> Ladder:
             steps = Steps.of(table, capacity)
         ladder = _on_circle(steps, queue.slack / steps.span, points)
         if ladder is not None:
-            if abs(ladder.height_moments()[0] + ladder.p_empty - 1) > 1e-10:
+            if (
+                abs(ladder.above(steps.at_least(), steps.beyond[1] + steps.beyond[0]) + ladder.p_empty - 1)
+                > 1e-10
+            ):
                 raise AccuracyError(f"the factorisation for {demand} failed its check that the mass is 1")
             return ladder
         points *= 2

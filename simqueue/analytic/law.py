@@ -75,7 +75,7 @@ class Distribution:
 
     @cached_property
     def _p_empty(self) -> float:
-        return float(self._table.pmf(np.zeros(1))[0]) if self._table else solve(self.queue).p_empty
+        return self._table.p_empty if self._table else solve(self.queue).p_empty
 
     @cached_property
     def _table(self) -> TableLaw | None:

@@ -4,8 +4,6 @@ The table doubles on demand, in N log N, until it reaches the level asked for, o
 geometric tail, or has no mass left that matters.
 """
 
-import math
-
 import numpy as np
 
 from simqueue.analytic.convolution import convolve
@@ -21,7 +19,7 @@ class TableLaw:
     def __init__(self, queue: Queue) -> None:
         self._queue = queue
         self._ladder = factorise(queue, FLOOR)
-        self.span = self._ladder.steps.span
+        self.span, self.p_empty = self._ladder.steps.span, self._ladder.p_empty
         self._pmf = self._sf = np.empty(0)
         self._decay: float | None = None  # Set once the table needs no more levels.
 
@@ -56,7 +54,7 @@ class TableLaw:
     def _build(self, length: int) -> None:
         heights, higher = self._heights(length)
         visits = _renewal(heights, length)
-        self._pmf = self._ladder.p_empty * visits
+        self._pmf = self.p_empty * visits
         exceeding = np.zeros(length)
         exceeding[: len(heights)] = tail_sums(heights)
         last = visits[::-1] @ (exceeding + higher)
@@ -76,9 +74,8 @@ class TableLaw:
         length = min(length, len(steps.up))
         at_least = np.append(steps.at_least(), np.zeros(count + 1))
         near = convolve(steps.up[: length + count], ladder.renewal[::-1], FLOOR)[count - 1 :][:length]
-        settled = at_least[length + count :].sum() + steps.beyond[1] + steps.beyond[0]
-        higher = ladder.renewal @ at_least[length : length + count] + ladder.limit * settled
-        return near + ladder.limit * at_least[count : count + length], float(higher)
+        higher = ladder.above(at_least[length:], steps.beyond[1] + steps.beyond[0])
+        return near + ladder.limit * at_least[count : count + length], higher
 
     def _settled_decay(self, heights: FloatArray) -> float | None:
         """θ₀, if the table's end is geometric. The recursion averages that end, so it then stays so."""
@@ -91,7 +88,7 @@ class TableLaw:
         masses = heights[j - 1]
         # Σ h_j exp(θj) = 1, written so that heavy traffic loses no digits.
         theta = brentq(
-            lambda t: masses @ np.expm1(t * j) - self._ladder.p_empty,
+            lambda t: masses @ np.expm1(t * j) - self.p_empty,
             0,
             np.min((1 - np.log(masses)) / j),
             xtol=1e-300,
