@@ -14,7 +14,7 @@ from collections.abc import Callable
 import numpy as np
 
 from simqueue.model import AccuracyError, FloatArray, GammaPoisson, Performance
-from simqueue.model.special import gamma_poisson_logpmf
+from simqueue.model.special import gamma_poisson_logpmf, gamma_poisson_sf
 
 _TOLERANCE = 1e-8
 _CUT_OFF = 1e-11
@@ -26,14 +26,11 @@ Terms = tuple[FloatArray, FloatArray]
 
 
 def solve_gamma_poisson(law: GammaPoisson, capacity: int) -> Performance:
-    from scipy.special import betainc, betaincc
-
     a, b, slack = law.a, law.b, law.slack(capacity)
 
     def terms(k: FloatArray) -> Terms:
         shape, served, gap = k * a, k * capacity, k * slack
-        # Pass whichever of b/(1 + b) and 1/(1 + b) is the smaller: the other has lost digits.
-        over = betainc(served + 1, shape, b / (1 + b)) if b < 1 else betaincc(shape, served + 1, 1 / (1 + b))
+        over = gamma_poisson_sf(served, shape, b)
         edge = b * (served + shape) * np.exp(gamma_poisson_logpmf(served, shape, b, gap))
         # Rounding the parameters moves the mean by an ulp, and the tail with it.
         noise = _EPSILON * (20 + (gap + np.sqrt(k * law.variance)) * (1 / (1 + b) + 2 * gap / served))

@@ -7,13 +7,14 @@ from typing import Annotated, Any
 import typer
 
 from simqueue._version import __version__
+from simqueue.cli.simulate import simulate
 from simqueue.cli.solve import solve
 from simqueue.model import SimqueueError
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (solve,):
+for command in (solve, simulate):
     app.command()(command)
 
 

@@ -49,6 +49,17 @@ def whole(name: str, value: object, *, least: int = 1, most: int = 10**15) -> in
     return int(real(name, value, allowed, lambda number: number.is_integer() and least <= number <= most))
 
 
+def job_count(name: str, value: object) -> int:
+    """A count of workers, where −1 stands for every core."""
+    allowed = "a whole number from 1 to 1024, or -1 for all cores"
+    count = int(real(name, value, allowed, lambda x: x.is_integer() and (x == -1 or 1 <= x <= 1024)))
+    if count > 0:
+        return count
+    from joblib import cpu_count
+
+    return cpu_count()
+
+
 def choice(name: str, value: object, options: Collection[str]) -> str:
     if isinstance(value, str) and value in options:
         return value

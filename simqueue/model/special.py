@@ -75,3 +75,13 @@ def gamma_poisson_logpmf(
     stirling = stirling_error(a + k) - stirling_error(a) - stirling_error(k)
     value = exponent + stirling - 0.5 * np.log(2 * math.pi * k * (1 + k / a))
     return np.where(count == 0, -a * math.log1p(b), value)
+
+
+def gamma_poisson_sf(count: ArrayLike, a: ArrayLike, b: float) -> FloatArray:
+    """P(A > count). SciPy's own takes 1/(1 + b), which near the Poisson limit has lost b."""
+    from scipy.special import betainc, betaincc, gammainc
+
+    above = np.asarray(count, dtype=float) + 1
+    if b < 1e-30:
+        return gammainc(above, np.multiply(a, b))
+    return betainc(above, a, b / (1 + b)) if b < 1 else betaincc(a, above, 1 / (1 + b))

@@ -1,0 +1,29 @@
+"""How every figure looks: one colour and marker a method, and users' text as typed."""
+
+import zlib
+from typing import Any
+
+# Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
+_METHODS = {
+    "exact": ("#000000", "x"),
+    "classical": ("#E69F00", "s"),
+    "robust": ("#0072B2", "o"),
+    "uniform": ("#009E73", "^"),
+    "simulation": ("#D55E00", "D"),
+}
+_OTHER_COLOURS = ("#CC79A7", "#56B4E9", "#882255", "#999933", "#777777")
+_OTHER_MARKERS = ("v", "P", "*", "h", "<", ">", "X")
+
+
+def method_style(method: str, rank: int | None = None) -> dict[str, Any]:
+    """Keywords for `Axes.plot`. `rank` tells apart the users' formulas that share a figure."""
+    if rank is None:
+        rank = zlib.crc32(method.encode())
+    other = _OTHER_COLOURS[rank % len(_OTHER_COLOURS)], _OTHER_MARKERS[rank % len(_OTHER_MARKERS)]
+    colour, marker = _METHODS.get(method, other)
+    return {"color": colour, "marker": marker}
+
+
+def literal(text: str) -> str:
+    """Text that Matplotlib draws as typed, instead of reading `$...$` as mathematics."""
+    return text.replace("$", r"\$")
