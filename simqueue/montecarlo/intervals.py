@@ -1,7 +1,7 @@
 """95% intervals from independent chains, whose spread already includes all autocorrelation."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -49,18 +49,30 @@ def summarise(averages: FloatArray, periods: int) -> SimulatedPerformance:
     first, second, busy = averages
     chains = len(first)
 
-    def error(values: FloatArray) -> float:
-        return float(values.std(ddof=1)) / math.sqrt(chains)
-
-    mean = positive_estimate(float(first.mean()), error(first), chains)
+    mean = _skewed_estimate(float(first.mean()), first)
     # Adding the mean's own variance removes the bias of squaring it. The error is the delta method's.
     unbiased = float(second.mean()) - mean.value**2 + mean.standard_error**2
-    variance = positive_estimate(unbiased, error(second - 2 * mean.value * first), chains)
+    variance = _skewed_estimate(unbiased, second - 2 * mean.value * first)
     root = math.sqrt(unbiased)
     std = Estimate(root, variance.standard_error / (2 * root), variance.low**0.5, variance.high**0.5)
-    backlog, spread = float(busy.mean()), error(busy)
+    backlog, spread = float(busy.mean()), float(busy.std(ddof=1)) / math.sqrt(chains)
     shares = (share_estimate(share, spread, chains) for share in (1 - backlog, backlog))
     return SimulatedPerformance(mean, variance, std, next(shares), next(shares), periods, chains)
+
+
+def _skewed_estimate(value: float, influences: FloatArray) -> Estimate:
+    """The log-scale interval, with its top raised to Hall's skew-corrected limit where that is higher.
+
+    A run that misses the rare long backlogs is both too low and too sure of itself; without the
+    correction, the variance's interval covers about 93% in runs of moderate length.
+    """
+    count, spread = len(influences), float(influences.std(ddof=1))
+    estimate = positive_estimate(value, spread / math.sqrt(count), count)
+    skew = float(np.mean(((influences - influences.mean()) / spread) ** 3)) / math.sqrt(count)
+    if skew <= 0:
+        return estimate
+    reach = 3 / skew * (1 - math.cbrt(1 - skew * (_student(count) + skew / 6)))
+    return replace(estimate, high=max(estimate.high, value + reach * estimate.standard_error))
 
 
 def positive_estimate(value: float, error: float, count: int) -> Estimate:
