@@ -9,6 +9,7 @@ import math
 from hypothesis import strategies as st
 
 from simqueue.model import MAX_CAPACITY, GammaPoisson, InvalidInputError, Queue, checks
+from simqueue.model.regimes import mean_at_hedge
 
 __all__ = ["demands", "queues"]
 
@@ -45,8 +46,7 @@ def queues(
 
     def build(capacity: int, b: float, beta: float) -> Queue | None:
         def shape(hedge: float) -> float:
-            reach = hedge * math.sqrt(1 + b)
-            return (2 * capacity / (reach + math.sqrt(reach**2 + 4 * capacity))) ** 2 / b
+            return mean_at_hedge(capacity, b, hedge) / b
 
         low = max(shapes[0], loads[0] * capacity / b, shape(betas[1]))
         high = min(shapes[1], loads[1] * capacity / b, shape(betas[0]))
@@ -80,12 +80,20 @@ def _within(value: float, bounds: tuple[float, float]) -> bool:
     return bounds[0] <= value <= bounds[1]
 
 
+def _integers(low: int, high: int) -> st.SearchStrategy[int]:
+    # Hypothesis mixes in the literals of whichever modules are loaded. None of them falls in a range
+    # this far out, so a seed gives the same examples in any program.
+    far = 7**21
+    return st.integers(far + low, far + high).map(lambda number: number - far)
+
+
 def _readable(low: float, high: float) -> st.SearchStrategy[float]:
     first, last = (_TICKS_PER_DECADE * math.log10(bound) for bound in (low, high))
-    ticks = st.integers(math.floor(first) - 1, math.ceil(last) + 1)
-    return ticks.map(lambda tick: min(max(float(f"{10 ** (tick / _TICKS_PER_DECADE):.2g}"), low), high))
+    ticks = sorted(range(math.floor(first) - 1, math.ceil(last) + 2), key=abs)
+    values = [min(max(float(f"{10 ** (tick / _TICKS_PER_DECADE):.2g}"), low), high) for tick in ticks]
+    return _integers(0, len(values) - 1).map(values.__getitem__)
 
 
 def _capacities(least: int, most: int) -> st.SearchStrategy[int]:
-    lengths = st.integers(len(str(least)), len(str(most)))
-    return lengths.flatmap(lambda n: st.integers(least, min(most, 10**n - 1)))
+    lengths = _integers(len(str(least)), len(str(most)))
+    return lengths.flatmap(lambda digits: _integers(least, min(most, 10**digits - 1)))

@@ -12,7 +12,7 @@ _FORMS = (*BASIC_MEASURES, "quantile:P", "tail:X", "tail:Xsigma")
 
 @dataclass(frozen=True)
 class Measure:
-    """A parsed measure. `kind` is a basic measure, "quantile" or "tail"."""
+    """A parsed measure. `in_sigmas` measures the backlog in standard deviations of demand."""
 
     name: str
     kind: str
@@ -37,6 +37,11 @@ class Measure:
         else:
             checks.real(f"the level in {name!r}", number, "a finite number from 0", lambda x: x >= 0)
         return cls(str(name), kind, number, in_sigmas)
+
+    @property
+    def power(self) -> int:
+        """The power of the backlog's unit that this measure is in."""
+        return {"mean": 1, "std": 1, "quantile": 1, "variance": 2}.get(self.kind, 0)
 
     def level(self, system: System) -> float:
         """The x of P(Q > x)."""

@@ -21,13 +21,18 @@ class PowerLaw:
         object.__setattr__(self, "beta", checks.positive("beta", self.beta))
         object.__setattr__(self, "delta", delta)
 
+    @property
+    def least_capacity(self) -> int:
+        """Below this, n ≤ 1 and demand is not overdispersed."""
+        return math.floor(1 + self.beta) + 1
+
     def queue(self, capacity: int) -> Queue:
         capacity = checks.whole("capacity", capacity, most=MAX_CAPACITY)
         n = self._mean_demand(capacity)
-        if n <= 1 or capacity <= 1 + self.beta:
+        if n <= 1 or capacity < self.least_capacity:
             raise InvalidInputError(
                 f"capacity {capacity} is too small for {self}: demand is overdispersed only "
-                f"from capacity {math.floor(1 + self.beta) + 1}"
+                f"from capacity {self.least_capacity}"
             )
         b = math.expm1((2 * self.delta - 1) * math.log(n))
         return Queue(GammaPoisson(n / b, b), capacity)
@@ -41,3 +46,9 @@ class PowerLaw:
             if better <= n:
                 return n
             n = better
+
+
+def mean_at_hedge(capacity: int, b: float, beta: float) -> float:
+    """The mean μ of Gamma-Poisson demand with scale b at which capacity is μ + βσ."""
+    reach = beta * math.sqrt(1 + b)
+    return (2 * capacity / (reach + math.hypot(reach, 2 * math.sqrt(capacity)))) ** 2

@@ -1,0 +1,145 @@
+"""Readers for the simulators: every measure with its interval."""
+
+import hashlib
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from simqueue.analytic import solve
+from simqueue.model import BASIC_MEASURES, Estimate, FloatArray, GaussianWalk, Measure, Queue, System
+from simqueue.model.queue import checked_queue
+from simqueue.validation.readers import COVERAGE, sigma_of
+from simqueue.validation.rows import OK, Reading
+
+_LEAST_HITS = 200  # With fewer draws above a level, importance sampling takes over.
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How much to simulate."""
+
+    periods: int | None = None
+    rtol: float = 0.01
+    max_periods: int | None = None
+    max_capacity: float = math.inf
+    samples: int = 100_000
+    repeats: int = 1000
+
+
+class SimulatedReader:
+    """The seed and the system's own parameters fix every random number; the order of calls does not."""
+
+    def __init__(self, system: System, method: str, effort: Effort, seed: int) -> None:
+        self._system, self._method, self._effort = system, method, effort
+        # Twelve digits, so that a last bit that differs between machines does not change the stream.
+        if isinstance(system, Queue):
+            self._key = f"{seed}|{system.demand.mean:.12g}|{system.demand.variance:.12g}|{system.capacity}"
+        else:
+            self._key = f"{seed}|{system.beta:.12g}"
+
+    def __call__(self, measure: Measure) -> Reading | None:
+        of_walk = self._method == "gaussian_simulation"
+        if measure.kind in ("hedge", "sigma", "relaxation") or (of_walk and measure.kind == "kolmogorov"):
+            return None
+        if isinstance(self._target, Queue) and self._target.capacity > self._effort.max_capacity:
+            return Reading(status=f"skipped: capacity is above max_capacity = {self._effort.max_capacity:g}")
+        if measure.kind == "coverage":
+            return self._coverage[COVERAGE[measure.name]]
+        if measure.kind == "kolmogorov":
+            return self._kolmogorov()
+        sigma, status = sigma_of(self._system), OK
+        unit = sigma if of_walk else 1.0  # The Gaussian simulation stands for σ·M_β.
+        if measure.kind in BASIC_MEASURES:
+            estimate = getattr(self._run, measure.kind)
+            status = f"warning: {self._run.warning}" if self._run.warning else OK
+        elif measure.kind == "quantile":
+            estimate, status = self._quantile(measure.argument)
+        else:
+            estimate = self._tail(measure.level(self._system) / unit, measure.name)
+        scale = (unit / sigma if measure.in_sigmas else unit) ** measure.power
+        value, error, low, high = (scale * number for number in vars(estimate).values())
+        return Reading(value, error, low, high, status)
+
+    @cached_property
+    def _target(self) -> System:
+        return GaussianWalk(self._system.beta) if self._method == "gaussian_simulation" else self._system
+
+    def _stream(self, purpose: str) -> np.random.Generator:
+        digest = hashlib.sha256(f"{self._key}|{self._method}|{purpose}".encode()).digest()
+        return np.random.default_rng(int.from_bytes(digest, "big"))
+
+    def _simulate(self, rng: np.random.Generator) -> Any:
+        from simqueue.montecarlo.simulation import run_periods, simulate
+
+        effort, target = self._effort, self._target
+        if effort.periods and not (isinstance(target, Queue) and target.demand.maximum <= target.capacity):
+            return run_periods(target, effort.periods, rng)
+        return simulate(target, rtol=effort.rtol, max_periods=effort.max_periods, rng=rng)
+
+    @cached_property
+    def _run(self) -> Any:
+        return self._simulate(self._stream("run"))
+
+    def _sample(self, system: System, purpose: str) -> FloatArray:
+        from simqueue.montecarlo import sample
+
+        return np.sort(sample(system, self._effort.samples, rng=self._stream(purpose))).astype(float)
+
+    @cached_property
+    def _draws(self) -> FloatArray:
+        return self._sample(self._target, "sample")
+
+    def _tail(self, level: float, name: str) -> Estimate:
+        from simqueue.montecarlo import estimate_tail
+
+        hits = int(np.count_nonzero(self._draws > level))
+        if hits < _LEAST_HITS:
+            return estimate_tail(self._target, level, rtol=self._effort.rtol, rng=self._stream(name))
+        return _share(hits, len(self._draws))
+
+    def _quantile(self, chance: float) -> tuple[Estimate, str]:
+        """The order statistic, between the two that a binomial count makes a 95% interval."""
+        draws, count = self._draws, len(self._draws)
+        reach = 1.96 * math.sqrt(count * chance * (1 - chance)) + 1
+        ranks = [math.ceil(count * chance + shift) - 1 for shift in (-reach, 0, reach)]
+        low, value, high = draws[np.clip(ranks, 0, count - 1)].tolist()
+        enough = count * min(chance, 1 - chance) >= 20
+        status = OK if enough else f"warning: {count:,} samples are too few for this quantile"
+        return Estimate(value, (high - low) / 3.92 or math.nan, low, high), status
+
+    def _kolmogorov(self) -> Reading:
+        """The two-sample distance. Dvoretzky, Kiefer and Wolfowitz bound each sample's own error."""
+        queue = checked_queue(self._system)
+        samples = self._draws / sigma_of(queue), self._sample(GaussianWalk(queue.beta), "walk")
+        pooled = np.concatenate(samples)
+        own, limit = (np.searchsorted(sample, pooled, side="right") for sample in samples)
+        distance = float(np.abs(own - limit).max()) / self._effort.samples
+        reach = 2 * math.sqrt(math.log(2 / 0.025) / (2 * self._effort.samples))
+        return Reading(distance, math.nan, max(0.0, distance - reach), distance + reach)
+
+    @cached_property
+    def _coverage(self) -> dict[str, Reading]:
+        exact, repeats = solve(self._target), self._effort.repeats
+        hits, doubts = dict.fromkeys(BASIC_MEASURES, 0), 0
+        for repeat in range(repeats):
+            run = self._simulate(self._stream(f"repeat {repeat}"))
+            doubts += bool(run.warning)
+            for name in hits:
+                hits[name] += getattr(run, name).low <= getattr(exact, name) <= getattr(run, name).high
+        status = f"warning: {doubts} of {repeats} runs were too short" if doubts else OK
+        shares = {name: _share(count, repeats) for name, count in hits.items()}
+        return {
+            name: Reading(s.value, s.standard_error, s.low, s.high, status, 0.95)
+            for name, s in shares.items()
+        }
+
+
+def _share(hits: int, trials: int) -> Estimate:
+    """A binomial share with Jeffreys' interval."""
+    low, high = special.betaincinv(hits + 0.5, trials - hits + 0.5, [0.025, 0.975]).tolist()
+    share = hits / trials
+    return Estimate(share, math.sqrt(share * (1 - share) / trials), min(low, share), max(high, share))
