@@ -1,0 +1,53 @@
+"""The runner's overhead and scaling. Every figure is a whole command, start-up and figures included."""
+
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks.harness import Ratio, peak_memory
+
+EXACT = """
+methods = ["exact"]
+grid = {{ beta = 1, delta = 0.6, capacity = {{ from = 1000, to = 1e9, points = {points} }} }}
+"""
+BARE_LOOP = """
+import numpy as np, simqueue as sq
+regime = sq.PowerLaw(1, 0.6)
+results = [sq.solve(regime.queue(s)) for s in np.linspace(1000, 1e9, 10**5).round().tolist()]
+"""
+SIMULATED = """
+methods = ["simulation"]
+measures = ["mean"]
+grid = { beta = 1, delta = 0.6, capacity = { from = 100, to = 139, points = 40 } }
+simulation = { periods = 1e9 }
+"""
+
+
+def run_study(text: str, jobs: int = 1) -> tuple[float, int]:
+    with tempfile.TemporaryDirectory() as folder:
+        study = Path(folder, "study.toml")
+        study.write_text(text)
+        return peak_memory(
+            [sys.executable, "-m", "simqueue", "run", str(study), f"--out={folder}", f"--jobs={jobs}"]
+        )
+
+
+def run() -> Iterator[Ratio]:
+    pairs = [
+        (run_study(EXACT.format(points=10**5)), peak_memory([sys.executable, "-c", BARE_LOOP]))
+        for _ in range(2)
+    ]
+    (seconds, memory), (bare, _) = (min(column) for column in zip(*pairs, strict=True))
+    detail = f"{seconds:.1f} against {bare:.1f} s"
+    yield Ratio("runner against a bare loop, 1e5 exact queues", seconds / bare, at_most=1.5, detail=detail)
+    longer, more = run_study(EXACT.format(points=10**6))
+    yield Ratio("time, 1e6 queues against 1e5", longer / seconds, at_most=11)
+    yield Ratio("peak memory, 1e6 queues against 1e5", more / memory, at_most=2)
+    (one, _), (two, _) = (run_study(SIMULATED, jobs) for jobs in (1, 2))
+    yield Ratio(
+        "two jobs against one, simulation study",
+        one / two,
+        at_least=1.7,
+        detail=f"{two:.1f} against {one:.1f} s",
+    )

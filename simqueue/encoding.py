@@ -1,0 +1,45 @@
+"""Which text encoding a user's file is in."""
+
+import codecs
+import re
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SAMPLE = 2**16
+
+
+def marked_encoding(data: bytes) -> str | None:
+    """The Unicode encoding that these bytes show themselves to be in; None for a legacy code page."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:4096]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 8 > min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    decoder, view = codecs.getincrementaldecoder("utf-8")(), memoryview(data)
+    try:
+        for start in range(0, len(data), 2**24):
+            decoder.decode(view[start : start + 2**24].tobytes(), final=start + 2**24 >= len(data))
+    except UnicodeDecodeError:
+        return None
+    return "utf-8"
+
+
+def guessed_code_page(data: bytes) -> str:
+    """A legacy code page that fits. Digits and ASCII read the same in all of them."""
+    first = re.search(rb"[\x80-\xff]", data)
+    sample = data[data.rfind(b"\n", 0, first.start() if first else 0) + 1 :][:_SAMPLE]
+    sample = b"\n".join(line for line in sample.splitlines() if not line.isascii())
+    # Accents scattered among ASCII letters are too little for statistics, and most often Western.
+    if not re.search(rb"[\x80-\xff]{3}", sample):
+        return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", data) else "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(sample).best()
+    return best.encoding if best and not best.encoding.startswith("utf") else "latin-1"

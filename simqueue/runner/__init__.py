@@ -1,0 +1,1 @@
+"""Study files, their execution, tidy CSVs, figures and the report."""

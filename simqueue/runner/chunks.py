@@ -1,0 +1,131 @@
+"""The unit of work, of distribution and of checkpointing: a run of neighbouring grid positions."""
+
+import bisect
+import itertools
+from collections import Counter
+from dataclasses import dataclass, field
+from functools import cache
+
+from threadpoolctl import threadpool_limits
+
+from simqueue.model import InvalidInputError, SimqueueError
+from simqueue.runner import tidy
+from simqueue.runner.grid import point_at
+from simqueue.runner.manifest import fingerprint
+from simqueue.runner.study import Study
+from simqueue.validation.methods import rows_of
+from simqueue.validation.readers import ANALYTIC_METHODS
+from simqueue.validation.rows import failed_rows
+from simqueue.validation.simulated import Effort
+
+_MAX_QUEUES = 1000
+_FIGURE_POINTS, _MAP_POINTS, _FIGURE_SLICES = 120, 60, 4
+
+
+@dataclass
+class Digest:
+    """What the figure and the report need of a study's rows; its size does not grow with the grid."""
+
+    shown: list[tuple[int, str]] = field(default_factory=list)
+    """Position and CSV line of each row on the figure's sub-grid."""
+    worst: dict[str, tuple[float, str]] = field(default_factory=dict)
+    """The largest error of each method and measure, and its CSV line."""
+    counts: Counter[str] = field(default_factory=Counter)
+    """Rows by the first word of their status, and "intervals" and "covering"."""
+
+    def add(self, other: "Digest") -> None:
+        self.shown += other.shown
+        self.counts.update(other.counts)
+        for key, entry in other.worst.items():
+            if key not in self.worst or entry[0] > self.worst[key][0]:
+                self.worst[key] = entry
+
+
+@dataclass(frozen=True)
+class Chunk:
+    index: int
+    text: str
+    digest: Digest
+
+
+def chunk_size(study: Study) -> int:
+    """Small where a queue may be slow, so that little is lost in a crash; never set by the job count."""
+    quick = (
+        all(method in ANALYTIC_METHODS for method in study.methods)
+        and all(measure.power or measure.kind.startswith("p_") for measure in study.measures)
+        and not study.names_demand
+    )
+    return min(max(study.size // (64 if quick else 4096), 1), _MAX_QUEUES)
+
+
+def chunk_count(study: Study) -> int:
+    return -(-study.size // chunk_size(study))
+
+
+class _Sweep:
+    def __init__(self, study: Study) -> None:
+        self.study, self.size = study, chunk_size(study)
+        self.effort = Effort(**study.spec.simulation.model_dump())
+        self.methods = {k: m if isinstance(m, str) else m.load() for k, m in study.methods.items()}
+        most = {study.x_axis: _FIGURE_POINTS}
+        if study.spec.figure.kind == "map":
+            most = dict.fromkeys([study.x_axis, str(study.spec.figure.series)], _MAP_POINTS)
+        starts = itertools.accumulate((product.size for product in study.products), initial=0)
+        self.shown = [
+            start + position
+            for start, product in zip(starts, study.products, strict=False)
+            for position in product.thinned(most, _FIGURE_SLICES)
+        ]
+
+    def chunk(self, index: int) -> Chunk:
+        study, digest, lines = self.study, Digest(), []
+        positions = range(index * self.size, min((index + 1) * self.size, study.size))
+        first, last = (bisect.bisect_left(self.shown, end) for end in (positions.start, positions.stop))
+        shown, names_demand = set(self.shown[first:last]), study.names_demand
+        rows = []
+        for position in positions:
+            system, parameters, demand = point_at(study.coordinates(position))
+            if isinstance(system, SimqueueError):
+                found = failed_rows(list(self.methods), study.measures, system)
+            else:
+                found = rows_of(system, self.methods, study.measures, self.effort, study.spec.seed)
+            own = tidy.result_lines(study.name, parameters, found, demand if names_demand else None)
+            rows += found
+            lines += own
+            if position in shown:
+                digest.shown += [(position, line) for line in own]
+
+        worst: dict[tuple[str, str], tuple[float, str]] = {}
+        for (method, measure, _, exact, relative, _, low, high, _), line in zip(rows, lines, strict=True):
+            if relative and abs(relative) > worst.get((method, measure), (0.0,))[0]:
+                worst[method, measure] = abs(relative), line
+            # The Gaussian simulation aims at the limit, so its intervals are not meant to cover.
+            if method == "simulation" and low == low and exact == exact:
+                digest.counts.update(intervals=1, covering=int(low <= exact <= high))
+        digest.worst = {"\n".join(key): entry for key, entry in worst.items()}
+        for status, count in Counter(row[-1] for row in rows).items():
+            digest.counts[status.partition(":")[0]] += count
+        return Chunk(index, "".join(lines), digest)
+
+
+_SWEEPS: dict[str, _Sweep] = {}
+
+
+def compute(study: Study, expected: str, index: int) -> Chunk:
+    """One chunk, in this process or on a worker. `expected` is the submitter's fingerprint."""
+    _use_one_thread()
+    if (sweep := _SWEEPS.get(expected)) is None:
+        if fingerprint(study) != expected:
+            raise InvalidInputError(
+                "a worker has another simqueue source, NumPy, SciPy or Numba than this command, so its "
+                "rows could differ; install the same versions everywhere"
+            )
+        _SWEEPS.clear()
+        sweep = _SWEEPS[expected] = _Sweep(study)
+    return sweep.chunk(index)
+
+
+@cache
+def _use_one_thread() -> None:
+    """A threaded BLAS sums in another order, which would change last digits with the job count."""
+    threadpool_limits(1)

@@ -1,0 +1,66 @@
+"""Theorem 1: the scaled measures, the distribution functions and their distance, as the system grows."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from simqueue.runner.figures import layout
+from simqueue.runner.study import Study
+from simqueue.style import literal, method_style
+
+_LABELS = {
+    "exact": r"$Q/\sigma$, exact",
+    "simulation": r"$Q/\sigma$, simulated",
+    "classical": r"$M_\beta$, exact (classical)",
+    "gaussian_simulation": r"$M_\beta$, simulated",
+}
+
+
+def draw(study: Study, frame: pd.DataFrame) -> tuple[Figure, bool]:
+    x = f"at_{study.x_axis}"
+    groups, _ = layout.slices(frame, study.x_axis)
+    frame = groups[0][1]
+    levels = {m.name: m.argument for m in study.measures if m.kind == "tail" and m.in_sigmas}
+    measures = [m.name for m in study.measures if m.name not in levels and m.name in set(frame.measure)]
+    ends = sorted({frame[x].min(), frame[x].max()}) if levels else []
+    count = len(measures) + len(ends)
+    figure, axes = layout.panels(-(-count // 3), min(count, 3))
+    figure.set_figheight(figure.get_figheight() + 0.8)
+    panels = iter(axes.flat)
+    for measure, ax in zip(measures, panels, strict=False):
+        rows = frame[frame.measure == measure]
+        _panel(ax, study, rows.assign(x=rows[x]))
+        ax.set(xlabel=layout.axis_label(study.x_axis), ylabel=layout.measure_label(measure))
+        layout.set_scale(ax.xaxis, study.x_axis, rows[x])
+        if measure == "kolmogorov":
+            ax.set_ylim(bottom=0)
+    for end, ax in zip(ends, panels, strict=False):
+        rows = frame[frame.measure.isin(levels) & (frame[x] == end)]
+        complements = {
+            "value": 1 - rows.value,
+            "exact": 1 - rows.exact,
+            "ci_low": 1 - rows.ci_high,
+            "ci_high": 1 - rows.ci_low,
+        }
+        _panel(ax, study, rows.assign(x=rows.measure.map(levels), **complements))
+        ax.set(xlabel="Level $x$", ylabel=r"P($Q/\sigma \leq x$)")
+        ax.set_title(layout.value_label(study.x_axis, end), fontsize="medium")
+    for ax in panels:
+        ax.remove()
+    layout.add_legend(figure)
+    return figure, len(groups) == 1
+
+
+def _panel(ax: Axes, study: Study, rows: pd.DataFrame) -> None:
+    rows = rows.sort_values("x", kind="stable")
+    exact = rows.drop_duplicates("x")
+    ax.plot(
+        exact.x, exact.exact, linewidth=1.2, markersize=4, label=_LABELS["exact"], **method_style("exact")
+    )
+    for method in study.methods:
+        own, style = rows[rows.method == method], layout.style_of(study, method)
+        label = _LABELS.get(method, literal(method))
+        if own.ci_low.notna().any():
+            layout.error_bars(ax, own.x, own.value, own.ci_low, own.ci_high, label, style)
+        elif len(own) and method != "exact":
+            ax.plot(own.x, own.value, linewidth=1.2, markersize=4, label=label, **style)

@@ -1,0 +1,75 @@
+"""The report's opening sentences, computed from a study's rows."""
+
+import math
+from typing import Any
+
+import pandas as pd
+
+from simqueue.runner.figures import kind_of
+from simqueue.runner.outcome import Outcome
+from simqueue.validation.readers import SIMULATED_METHODS
+
+
+def findings_of(outcome: Outcome) -> list[str]:
+    kind, frame = kind_of(outcome.study), outcome.frame[outcome.frame.value.notna()]
+    counts = outcome.digest.counts
+    if frame.empty:
+        sentences = []
+    elif kind == "coverage":
+        least, most = frame.value.min(), frame.value.max()
+        sentences = [f"The 95% intervals covered the exact value in {least:.1%} to {most:.1%} of the runs."]
+    elif kind == "limit":
+        sentences = _at_both_ends(
+            outcome, frame[(frame.measure == "kolmogorov") & frame.exact.notna()], "exact"
+        )
+    elif kind == "value":
+        sentences = _at_both_ends(outcome, frame[frame.measure == frame.measure.iloc[0]], "value")
+    else:
+        sentences = _worst_errors(outcome)
+    if kind == "map" and len(frame):
+        first = frame[frame.measure == frame.measure.iloc[0]]
+        shares = (first.relative_error.abs() <= 0.01).groupby(first.method, sort=False).mean()
+        listed = "; ".join(f"{method} {share:.0%}" for method, share in shares.items())
+        sentences.append(f"Share of the map where {first.measure.iloc[0]} is within 1%: {listed}.")
+    if counts["intervals"] and kind != "coverage":
+        share = f"{counts['covering']:,} of {counts['intervals']:,}"
+        sentences.append(f"{share} simulated 95% intervals cover the exact value.")
+    if counts["error"]:
+        sentences.append(f"{counts['error']:,} of {outcome.rows:,} rows failed; their status says why.")
+    return sentences or [f"{outcome.tally}."]
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:+,.0f}%" if 1 <= abs(share) < 1e4 else f"{100 * share:+.3g}%"
+
+
+def place(row: Any) -> str:
+    """Where a row's queue is, in a few words."""
+    known = [("s", row.capacity, ",.0f"), ("β", row.beta, ".3g")]
+    known.append(("b", row.b, ".3g") if math.isnan(row.delta) else ("δ", row.delta, ".3g"))
+    return ", ".join(f"{name} = {value:{form}}" for name, value, form in known if not math.isnan(value))
+
+
+def _worst_errors(outcome: Outcome) -> list[str]:
+    worst = outcome.worst[~outcome.worst.method.isin(SIMULATED_METHODS)]
+    measure = next((m.name for m in outcome.study.measures if m.name in set(worst.measure)), None)
+    rows = worst[worst.measure == measure].itertuples()
+    listed = "; ".join(f"{row.method} {percent(row.relative_error)} ({place(row)})" for row in rows)
+    return [f"Worst error in {measure}: {listed}."] if listed else []
+
+
+def _at_both_ends(outcome: Outcome, frame: pd.DataFrame, column: str) -> list[str]:
+    x, series = outcome.study.x_axis, outcome.study.spec.figure.series
+    frame = frame[frame[f"at_{x}"].notna()]
+    if frame.empty:
+        return []
+    frame = frame[frame.method == frame.method.iloc[0]]
+    ends = frame[f"at_{x}"].min(), frame[f"at_{x}"].max()
+    parts = []
+    for name, rows in frame.groupby(f"at_{series}", sort=False) if series else [("", frame)]:
+        first, last = (
+            rows[column].loc[index] for index in (rows[f"at_{x}"].idxmin(), rows[f"at_{x}"].idxmax())
+        )
+        label = f" ({name})" if isinstance(name, str) else f" ({series} = {name:g})"
+        parts.append(f"{first:.4g} to {last:.4g}{label if series else ''}")
+    return [f"From {x} = {ends[0]:g} to {ends[1]:g}, {frame.measure.iloc[0]} goes from {'; '.join(parts)}."]

@@ -1,0 +1,114 @@
+"""From a position in a study's grid to its queue. The grid itself is never held in memory."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simqueue.model import (
+    Demand,
+    GammaPoisson,
+    GaussianWalk,
+    Poisson,
+    PowerLaw,
+    Queue,
+    SimqueueError,
+    System,
+    least_stable_capacity,
+)
+from simqueue.model.regimes import mean_at_hedge
+from simqueue.runner.laws import MIXING_LAWS
+from simqueue.runner.schema import Grid, Range
+from simqueue.validation.rows import NAN, PARAMETER_COLUMNS, Parameters, parameters_of
+
+
+class Point(NamedTuple):
+    system: System | SimqueueError
+    parameters: Parameters
+    demand: str
+
+
+def declared_size(grid: Grid) -> int:
+    """An upper bound on the count of queues, without expanding a range."""
+    return math.prod(axis.points if isinstance(axis, Range) else len(axis) for axis in grid.axes.values())
+
+
+class Product:
+    """Every combination of one grid's axes."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.axes = {name: _values(name, axis) for name, axis in grid.axes.items()}
+        self.size = math.prod(map(len, self.axes.values()))
+        self._fastest_first = [(name, axis, len(axis)) for name, axis in reversed(self.axes.items())]
+
+    def coordinates(self, position: int) -> dict[str, Any]:
+        found = {}
+        for name, axis, length in self._fastest_first:
+            position, index = divmod(position, length)
+            found[name] = axis.item(index)
+        return found
+
+    def thinned(self, most: dict[str, int], default: int) -> Sequence[int]:
+        """The positions of a sub-grid, with so many evenly spread values of each axis."""
+        picks = [spread(len(axis), most.get(name, default)) for name, axis in self.axes.items()]
+        shape = [len(axis) for axis in self.axes.values()]
+        return np.ravel_multi_index(np.ix_(*picks), shape).ravel().tolist()
+
+
+def spread(length: int, most: int) -> list[int]:
+    """At most `most` indices, from the first to the last."""
+    return np.linspace(0, length - 1, min(length, most)).round().astype(int).tolist()
+
+
+def _values(name: str, axis: Range | tuple[Any, ...]) -> np.ndarray:
+    if not isinstance(axis, Range):
+        return np.fromiter(axis, object)
+    if axis.scale == "logit":
+        odds = np.geomspace(*(end / (1 - end) for end in (axis.start, axis.to)), axis.points)
+        values = odds / (1 + odds)
+    else:
+        values = (np.geomspace if axis.scale == "log" else np.linspace)(axis.start, axis.to, axis.points)
+    if name == "capacity":
+        values = values.round().astype(np.int64)
+    else:  # At twelve digits, a wider range with the same spacing meets the same values.
+        values = np.fromiter((float(f"{value:.12g}") for value in values), float, len(values))
+    return values[np.append(True, np.diff(values) != 0)]
+
+
+def point_at(at: dict[str, Any]) -> Point:
+    label = at["demand"].name if "demand" in at else at.get("mixing", "")
+    parameters: Any = None
+    try:
+        system = _system(at)
+        a, b, capacity, rho, beta, _ = parameters_of(system)
+        if (
+            "capacity" in at
+        ):  # Nothing was rounded, so show the values asked for without their last-bit noise.
+            rho, beta = at.get("rho", rho), at.get("beta", beta)
+        parameters = a, b, capacity, rho, beta, at.get("delta", NAN)
+        if "mixing" in at and isinstance(system, Queue) and isinstance(system.demand, GammaPoisson):
+            system = Queue(MIXING_LAWS[label](system.demand), system.capacity)
+        return Point(system, parameters, label)
+    except SimqueueError as error:
+        if {"a", "b", "capacity"} <= at.keys():
+            at = at | {"rho": at["a"] * at["b"] / at["capacity"]}
+        return Point(error, parameters or tuple(at.get(name, NAN) for name in PARAMETER_COLUMNS), label)  # type: ignore[arg-type]
+
+
+def _system(at: dict[str, Any]) -> System:
+    if "delta" in at:
+        return PowerLaw(at["beta"], at["delta"]).queue(at["capacity"])
+    if "demand" in at or "a" in at:
+        demand: Demand = at["demand"].law if "demand" in at else GammaPoisson(at["a"], at["b"])
+        if "capacity" in at:
+            return Queue(demand, at["capacity"])
+        if at.get("rho", 0) >= 1:
+            return Queue(demand, max(1, math.floor(demand.mean / at["rho"])))
+        wanted = demand.mean / at["rho"] if "rho" in at else demand.mean + at["beta"] * demand.std
+        return Queue(demand, max(round(min(wanted, 1e300)), least_stable_capacity(demand)))
+    if "capacity" not in at:
+        return GaussianWalk(at["beta"])
+    b, capacity = at["b"], at["capacity"]
+    mean = at["rho"] * capacity if "rho" in at else mean_at_hedge(capacity, b, at["beta"])
+    return Queue(GammaPoisson(mean / b, b) if b else Poisson(mean), capacity)

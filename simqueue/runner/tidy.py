@@ -1,0 +1,48 @@
+"""The tidy CSV: floats that round-trip, blanks for NaN, and text that stays text."""
+
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from typing import Any
+
+from simqueue.validation.rows import PARAMETER_COLUMNS, RESULT_COLUMNS, Row
+
+COLUMNS = ("study", *PARAMETER_COLUMNS, *RESULT_COLUMNS)
+TEXT_COLUMNS = ("study", "method", "measure", "status", "demand")
+
+
+@lru_cache(maxsize=4096)
+def text_cell(text: str) -> str:
+    """One line, quoted if need be. A spreadsheet takes a leading apostrophe to mean "not a formula"."""
+    text = " ".join(text.splitlines())
+    if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith("\t"):
+        text = "'" + text
+    return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',";\t') else text
+
+
+def number_cell(number: float) -> str:
+    return str(number) if number == number else ""
+
+
+def line(cells: Iterable[Any]) -> str:
+    return (
+        ",".join([text_cell(cell) if isinstance(cell, str) else number_cell(cell) for cell in cells]) + "\n"
+    )
+
+
+def result_lines(
+    study: str, parameters: Sequence[float], rows: Iterable[Row], demand: str | None
+) -> list[str]:
+    """The lines of one queue. Formatting floats is most of a sweep's overhead, so none is done twice."""
+    start = line([study, *parameters])[:-1]
+    end = "\n" if demand is None else f",{text_cell(demand)}\n"
+    exacts: dict[float, str] = {}
+    lines = []
+    for method, measure, value, exact, relative, error, low, high, status in rows:
+        shown = exacts.get(exact) or exacts.setdefault(exact, number_cell(exact))
+        own = shown if value == exact else number_cell(value)
+        interval = ",," if low != low else f"{number_cell(error)},{low},{high}"
+        lines.append(
+            f"{start},{text_cell(method)},{text_cell(measure)},{own},{shown},{number_cell(relative)},"
+            f"{interval},{text_cell(status)}{end}"
+        )
+    return lines
