@@ -19,7 +19,7 @@ results = [sq.solve(regime.queue(s)) for s in np.linspace(1000, 1e9, 10**5).roun
 SIMULATED = """
 methods = ["simulation"]
 measures = ["mean"]
-grid = { beta = 1, delta = 0.6, capacity = { from = 100, to = 139, points = 40 } }
+grid = { beta = 1, delta = 0.6, capacity = { from = 100, to = 179, points = 80 } }
 simulation = { periods = 1e9 }
 """
 
@@ -36,7 +36,7 @@ def run_study(text: str, jobs: int = 1) -> tuple[float, int]:
 def run() -> Iterator[Ratio]:
     pairs = [
         (run_study(EXACT.format(points=10**5)), peak_memory([sys.executable, "-c", BARE_LOOP]))
-        for _ in range(2)
+        for _ in range(3)
     ]
     (seconds, memory), (bare, _) = (min(column) for column in zip(*pairs, strict=True))
     detail = f"{seconds:.1f} against {bare:.1f} s"

@@ -2,20 +2,21 @@
 
 import bisect
 import itertools
+import math
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import cache
 
 from threadpoolctl import threadpool_limits
 
-from simqueue.model import InvalidInputError, SimqueueError
+from simqueue.model import InvalidInputError, SimqueueError, System
 from simqueue.runner import tidy
 from simqueue.runner.grid import point_at
 from simqueue.runner.manifest import fingerprint
 from simqueue.runner.study import Study
 from simqueue.validation.methods import rows_of
 from simqueue.validation.readers import ANALYTIC_METHODS
-from simqueue.validation.rows import failed_rows
+from simqueue.validation.rows import Row, failed_rows
 from simqueue.validation.simulated import Effort
 
 _MAX_QUEUES = 1000
@@ -32,6 +33,20 @@ class Digest:
     """The largest error of each method and measure, and its CSV line."""
     counts: Counter[str] = field(default_factory=Counter)
     """Rows by the first word of their status, and "intervals" and "covering"."""
+
+    @classmethod
+    def of(cls, rows: list[Row], lines: list[str]) -> "Digest":
+        counts: Counter[str] = Counter()
+        for status, count in Counter(row[-1] for row in rows).items():
+            counts[status.partition(":")[0]] += count
+        worst: dict[tuple[str, str], tuple[float, str]] = {}
+        for (method, measure, _, exact, relative, _, low, high, _), line in zip(rows, lines, strict=True):
+            if relative and abs(relative) > worst.get((method, measure), (0.0,))[0]:
+                worst[method, measure] = abs(relative), line
+            # The Gaussian simulation aims at the limit, so its intervals are not meant to cover.
+            if method == "simulation" and not math.isnan(low + exact):
+                counts.update(intervals=1, covering=int(low <= exact <= high))
+        return cls([], {"\n".join(key): entry for key, entry in worst.items()}, counts)
 
     def add(self, other: "Digest") -> None:
         self.shown += other.shown
@@ -78,34 +93,25 @@ class _Sweep:
         ]
 
     def chunk(self, index: int) -> Chunk:
-        study, digest, lines = self.study, Digest(), []
+        study, names_demand = self.study, self.study.names_demand
         positions = range(index * self.size, min((index + 1) * self.size, study.size))
+        # One pass a stage: alternating between them for each queue is a fifth slower.
+        points = [point_at(study.coordinates(position)) for position in positions]
+        rows = [self._rows(point.system) for point in points]
+        lines = [
+            tidy.result_lines(study.name, point.parameters, own, point.demand if names_demand else None)
+            for point, own in zip(points, rows, strict=True)
+        ]
+        flat = list(itertools.chain.from_iterable(lines))
+        digest = Digest.of(list(itertools.chain.from_iterable(rows)), flat)
         first, last = (bisect.bisect_left(self.shown, end) for end in (positions.start, positions.stop))
-        shown, names_demand = set(self.shown[first:last]), study.names_demand
-        rows = []
-        for position in positions:
-            system, parameters, demand = point_at(study.coordinates(position))
-            if isinstance(system, SimqueueError):
-                found = failed_rows(list(self.methods), study.measures, system)
-            else:
-                found = rows_of(system, self.methods, study.measures, self.effort, study.spec.seed)
-            own = tidy.result_lines(study.name, parameters, found, demand if names_demand else None)
-            rows += found
-            lines += own
-            if position in shown:
-                digest.shown += [(position, line) for line in own]
+        digest.shown = [(at, line) for at in self.shown[first:last] for line in lines[at - positions.start]]
+        return Chunk(index, "".join(flat), digest)
 
-        worst: dict[tuple[str, str], tuple[float, str]] = {}
-        for (method, measure, _, exact, relative, _, low, high, _), line in zip(rows, lines, strict=True):
-            if relative and abs(relative) > worst.get((method, measure), (0.0,))[0]:
-                worst[method, measure] = abs(relative), line
-            # The Gaussian simulation aims at the limit, so its intervals are not meant to cover.
-            if method == "simulation" and low == low and exact == exact:
-                digest.counts.update(intervals=1, covering=int(low <= exact <= high))
-        digest.worst = {"\n".join(key): entry for key, entry in worst.items()}
-        for status, count in Counter(row[-1] for row in rows).items():
-            digest.counts[status.partition(":")[0]] += count
-        return Chunk(index, "".join(lines), digest)
+    def _rows(self, system: System | SimqueueError) -> list[Row]:
+        if isinstance(system, SimqueueError):
+            return failed_rows(list(self.methods), self.study.measures, system)
+        return rows_of(system, self.methods, self.study.measures, self.effort, self.study.spec.seed)
 
 
 _SWEEPS: dict[str, _Sweep] = {}

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Any
 
-from simqueue.validation.rows import PARAMETER_COLUMNS, RESULT_COLUMNS, Row
+from simqueue.validation.rows import OK, PARAMETER_COLUMNS, RESULT_COLUMNS, Row
 
 COLUMNS = ("study", *PARAMETER_COLUMNS, *RESULT_COLUMNS)
 TEXT_COLUMNS = ("study", "method", "measure", "status", "demand")
@@ -33,16 +33,22 @@ def result_lines(
     study: str, parameters: Sequence[float], rows: Iterable[Row], demand: str | None
 ) -> list[str]:
     """The lines of one queue. Formatting floats is most of a sweep's overhead, so none is done twice."""
-    start = line([study, *parameters])[:-1]
+    start = ",".join([text_cell(study), *[f"{number}" if number == number else "" for number in parameters]])
     end = "\n" if demand is None else f",{text_cell(demand)}\n"
     exacts: dict[float, str] = {}
     lines = []
     for method, measure, value, exact, relative, error, low, high, status in rows:
-        shown = exacts.get(exact) or exacts.setdefault(exact, number_cell(exact))
-        own = shown if value == exact else number_cell(value)
-        interval = ",," if low != low else f"{number_cell(error)},{low},{high}"
-        lines.append(
-            f"{start},{text_cell(method)},{text_cell(measure)},{own},{shown},{number_cell(relative)},"
-            f"{interval},{text_cell(status)}{end}"
-        )
+        if status is not OK or low == low:
+            numbers = ",".join(map(number_cell, (value, exact, relative, error, low, high)))
+            lines.append(f"{start},{_names(method, measure)},{numbers},{text_cell(status)}{end}")
+        elif value is exact:
+            lines.append(f"{start},{_names(method, measure)},{(shown := f'{exact}')},{shown},0.0,,,,ok{end}")
+        else:
+            shown = exacts.get(exact) or exacts.setdefault(exact, f"{exact}")
+            lines.append(f"{start},{_names(method, measure)},{value},{shown},{relative},,,,ok{end}")
     return lines
+
+
+@lru_cache(maxsize=4096)
+def _names(method: str, measure: str) -> str:
+    return f"{text_cell(method)},{text_cell(measure)}"

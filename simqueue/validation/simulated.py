@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from simqueue.analytic import solve
 from simqueue.model import BASIC_MEASURES, Estimate, FloatArray, GaussianWalk, Measure, Queue, System
@@ -140,6 +139,8 @@ class SimulatedReader:
 
 def _share(hits: int, trials: int) -> Estimate:
     """A binomial share with Jeffreys' interval."""
-    low, high = special.betaincinv(hits + 0.5, trials - hits + 0.5, [0.025, 0.975]).tolist()
+    from scipy.special import betaincinv
+
+    low, high = betaincinv(hits + 0.5, trials - hits + 0.5, [0.025, 0.975]).tolist()
     share = hits / trials
     return Estimate(share, math.sqrt(share * (1 - share) / trials), min(low, share), max(high, share))

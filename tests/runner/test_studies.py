@@ -4,10 +4,10 @@ import json
 import re
 from pathlib import Path
 
+import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.figure import Figure
 
 import simqueue as sq
 from simqueue.runner import files
@@ -57,9 +57,9 @@ def test_a_study_with_no_good_row_still_reports(run_study, tmp_path):
 
 
 def test_any_demand_law(run_study):
-    laws = (
-        '[{ pmf = [0.5, 0, 0.5], name = "=coin" }, { rate = "uniform", loc = 0, scale = 2 }, { poisson = 1 }]'
-    )
+    laws = """[
+        { pmf = [0.5, 0, 0.5], name = "=coin" }, { rate = "uniform", loc = 0, scale = 2 }, { poisson = 1 },
+    ]"""
     rows = run_study(
         f'methods = ["classical", "robust"]\nmeasures = "mean"\n[grid]\ndemand = {laws}\ncapacity = 2'
     ).rows
@@ -153,8 +153,10 @@ def test_users_text_stays_text_and_paths_stay_out(run_study, tmp_path, monkeypat
     assert str(tmp_path) not in page + (tmp_path / "out" / "=1+1.manifest.json").read_text("utf-8")
     assert (tmp_path / "out" / "=1+1.pdf").read_bytes().startswith(b"%PDF")
     svg = io.StringIO()
-    Figure.savefig(drawn[0], svg, format="svg")
-    assert "-\\$a\\$.py:f" in svg.getvalue() or "-$a$.py:f" in svg.getvalue()
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        drawn[0].savefig(svg, format="svg")
+    assert f">{title}</text>" in html.unescape(svg.getvalue())
+    assert ">-$a$.py:f</text>" in svg.getvalue()
 
 
 def test_findings_cover_rows_that_the_figure_leaves_out(run_study, tmp_path):
