@@ -32,8 +32,9 @@ def solve_gamma_poisson(law: GammaPoisson, capacity: int) -> Performance:
         shape, served, gap = k * a, k * capacity, k * slack
         over = gamma_poisson_sf(served, shape, b)
         edge = b * (served + shape) * np.exp(gamma_poisson_logpmf(served, shape, b, gap))
-        # Rounding the parameters moves the mean by an ulp, and the tail with it.
-        noise = _EPSILON * (20 + (gap + np.sqrt(k * law.variance)) * (1 / (1 + b) + 2 * gap / served))
+        # Rounding, here and inside betainc, moves the mean by a few ulps, and the tail with it.
+        sensitivity = (gap + np.sqrt(k * law.variance)) * (1 / (1 + b) + 2 * gap / served)
+        noise = _EPSILON * (20 + 5 * sensitivity)
         return _partial_moments(over, edge, gap, k * law.variance, 1 + b, noise)
 
     saddle = law.saddle(capacity)

@@ -78,10 +78,12 @@ def gamma_poisson_logpmf(
 
 
 def gamma_poisson_sf(count: ArrayLike, a: ArrayLike, b: float) -> FloatArray:
-    """P(A > count). SciPy's own takes 1/(1 + b), which near the Poisson limit has lost b."""
-    from scipy.special import betainc, betaincc, gammainc
+    """P(A > count).
+
+    SciPy's `nbinom.sf` takes 1/(1 + b), which near the Poisson limit has lost b. Its `poisson.sf` and
+    `gammainc` are no substitute there: with a mean in the millions they are wrong past 4.5 deviations.
+    """
+    from scipy.special import betainc, betaincc
 
     above = np.asarray(count, dtype=float) + 1
-    if b < 1e-30:
-        return gammainc(above, np.multiply(a, b))
     return betainc(above, a, b / (1 + b)) if b < 1 else betaincc(a, above, 1 / (1 + b))

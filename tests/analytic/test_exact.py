@@ -55,6 +55,8 @@ def test_the_three_methods_agree(queue):
 
 
 @given(queues(max_capacity=3000, min_b=1e-6, max_b=1e6, min_beta=0.2, max_beta=10))
+@example(sq.Queue(sq.Poisson(3_405_745), 3_414_454))
+@example(sq.Queue(sq.GammaPoisson(820309274.7935765, 0.028793056015365245), 23651566))
 def test_no_method_returns_a_poor_number(queue):
     for method in ("spitzer", "roots"):
         with contextlib.suppress(sq.AccuracyError):

@@ -58,6 +58,7 @@ def test_tails_match_the_reference_within_one_percent(reference):
         (sq.Queue(sq.GammaPoisson(55, 1.5), 300), 10.5),
         (sq.Queue(sq.GammaPoisson(1e-3, 1e6), 300_000), 5e7),
         (sq.Queue(sq.Poisson(0.3), 8), 15),
+        (sq.Queue(sq.Poisson(1e9), 10**9 + 160_000), 10),
         (sq.PowerLaw(1, 0.6).queue(10**12), 5e8),
         (sq.Queue(sq.Tabulated([0.2, 0.5, 0, 0.3]), 2), 60),
     ],
