@@ -7,8 +7,10 @@ from typing import Annotated, Any
 import typer
 
 from simqueue._version import __version__
+from simqueue.cli.fit import fit
 from simqueue.cli.run import run
 from simqueue.cli.simulate import simulate
+from simqueue.cli.size import size
 from simqueue.cli.solve import solve
 from simqueue.cli.validate import validate
 from simqueue.model import SimqueueError
@@ -16,7 +18,7 @@ from simqueue.model import SimqueueError
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (run, solve, simulate, validate):
+for command in (run, solve, simulate, validate, fit, size):
     app.command()(command)
 
 

@@ -1,0 +1,132 @@
+"""`simqueue size`"""
+
+import re
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from simqueue.cli import demand_file as shared
+from simqueue.cli import options
+from simqueue.model import InvalidInputError
+
+if TYPE_CHECKING:
+    from simqueue.planning.sizing import Candidate
+    from simqueue.planning.targets import Target
+
+_FILE_ONLY = ("count", "time", "period", "events", "date_order", "decimal", "sheet", "encoding", "plot")
+
+
+def size(
+    context: typer.Context,
+    file: Annotated[str | None, typer.Argument(help=shared.FILE_HELP)] = None,
+    a: options.Shape = None,
+    b: options.Scale = None,
+    mean: options.Mean = None,
+    variance: options.Variance = None,
+    p_backlog: Annotated[float | None, typer.Option(help="Target: the most that P(Q>0) may be.")] = None,
+    mean_backlog: Annotated[float | None, typer.Option(help="Target: the most that E Q may be.")] = None,
+    quantile: Annotated[float | None, typer.Option(help="Target: this quantile of the backlog ...")] = None,
+    max_backlog: Annotated[float | None, typer.Option(help="... is at most this.")] = None,
+    capacity_cost: Annotated[
+        float | None, typer.Option(help="Target: least cost, at this a unit of capacity ...")
+    ] = None,
+    backlog_cost: Annotated[
+        float | None, typer.Option(help="... and this a unit of backlog, each period.")
+    ] = None,
+    count: shared.Count = None,
+    time: shared.Time = None,
+    period: shared.Period = None,
+    events: shared.Events = False,
+    date_order: shared.DateOrder = None,
+    decimal: shared.Decimal = None,
+    sheet: shared.Sheet = None,
+    encoding: shared.Encoding = None,
+    method: shared.Method = "mle",
+    plot: shared.Plot = None,
+    json: options.Json = False,
+) -> None:
+    """The least capacity that meets a target, beside the rules of thumb and a replay of the data."""
+    from simqueue.planning.sizing import size_for
+    from simqueue.planning.targets import Target
+
+    try:
+        target = Target.of(p_backlog, mean_backlog, quantile, max_backlog, capacity_cost, backlog_cost)
+    except InvalidInputError as error:
+        raise InvalidInputError(
+            re.sub(r"\b(\w+_\w+|quantile)\b", lambda name: _flag(name[0]), str(error))
+        ) from None
+    if (file is None) == all(value is None for value in (a, b, mean, variance)):
+        raise InvalidInputError(
+            "give either a FILE, or the demand as --mean and --variance or as --a and --b"
+        )
+    if file is not None:
+        _size_from_file(context.params, target, plot, json)
+        return
+    if stray := [name for name in _FILE_ONLY if context.params[name]]:
+        raise InvalidInputError(f"{_flag(stray[0])} needs a FILE")
+    sizing = size_for(options.demand_from(a, b, mean, variance), target)
+    if json:
+        options.print_json(asdict(sizing))
+    else:
+        print(f"capacity {sizing.capacity} for {target}\n")
+        _print_candidates(target, {"": {"exact": sizing, **sizing.rules}})
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _size_from_file(given: dict[str, Any], target: "Target", plot: Path | None, json: bool) -> None:
+    from simqueue.model import least_stable_capacity
+    from simqueue.planning.hindsight import least_in_hindsight, observed
+    from simqueue.planning.observed import present
+    from simqueue.planning.sizing import candidate, size_for
+
+    series, fitted, patterns = shared.read_and_fit(given)
+    sizing, counts = size_for(fitted, target), present(series.counts)
+    hindsight = least_in_hindsight(counts, target)
+    predicted: dict[str, Candidate] = {"exact": sizing, **sizing.rules}
+    capacities = {name: found.capacity for name, found in predicted.items()} | {"hindsight": hindsight}
+    replayed = {name: observed(counts, target, capacity) for name, capacity in capacities.items()}
+    if hindsight >= least_stable_capacity(fitted.demand):
+        predicted["hindsight"] = candidate(fitted.demand, target, hindsight)
+    if plot:
+        from simqueue.planning.figures import sizing_figure
+
+        title = f"{Path(given['file']).name}: capacity {sizing.capacity} for {target}".removeprefix("-: ")
+        shared.save_figure(
+            sizing_figure(series.counts, fitted.demand, target, sizing, hindsight, title), plot
+        )
+    if json:
+        checks = {
+            "hindsight_capacity": hindsight,
+            "observed": {name: asdict(c) for name, c in replayed.items()},
+        }
+        options.print_json({**asdict(sizing), **checks, "fit": shared.fit_fields(series, fitted, patterns)})
+        return
+    shared.print_fit(series, fitted)
+    low, high = sizing.interval or (0, 0)
+    print(f"\ncapacity {sizing.capacity} (95% interval {low} to {high}) for {target}\n")
+    _print_candidates(target, {"predicted": predicted, "observed": replayed})
+    shared.print_patterns(patterns)
+
+
+def _print_candidates(target: "Target", sides: dict[str, dict[str, "Candidate"]]) -> None:
+    quantities = {"P(Q>0)": "p_backlog", "mean backlog": "mean"}
+    quantities.setdefault(target.quantity, "achieved")
+    rows = [["", "capacity", *(quantity for quantity in quantities for _ in sides)]]
+    if len(sides) > 1:
+        rows.append(["", "", *(side for _ in quantities for side in sides)])
+    for name, found in list(sides.values())[-1].items():
+        cells = [
+            f"{getattr(side[name], field):.4g}" if name in side else "unstable"
+            for field in quantities.values()
+            for side in sides.values()
+        ]
+        label = {"exact": "exact", "hindsight": "least in hindsight", "poisson": "Poisson square root"}.get(
+            name, f"{name} rule"
+        )
+        rows.append([label, str(found.capacity), *cells])
+    options.print_table(rows)

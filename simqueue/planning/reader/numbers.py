@@ -1,0 +1,124 @@
+"""Counts as they are written: 3958.0, 3,958, 3.958,00, 3 958 or 3.958e3."""
+
+import math
+import re
+from collections.abc import Sequence
+from decimal import Decimal
+
+import numpy as np
+
+from simqueue.model import FloatArray, InvalidInputError
+from simqueue.planning.observed import MAX_COUNT
+
+_MISSING = {
+    "",
+    "na",
+    "n/a",
+    "n.a.",
+    "nan",
+    "<na>",
+    "null",
+    "none",
+    "#n/a",
+    "missing",
+    "-",
+    "--",
+    "–",
+    "—",
+    ".",
+    "?",
+}
+_NAMES = {".": "point", ",": "comma"}
+
+
+def _pattern(decimal: str, group: str) -> re.Pattern[str]:
+    mark = rf"[{group}'’_ \u00a0\u2009\u202f]"
+    whole = rf"\d+|[1-9]\d{{0,2}}(?:{mark}\d{{2}})*(?:{mark}\d{{3}})+"
+    return re.compile(rf"([-+−]?)(?=[{decimal}]?\d)({whole})?(?:[{decimal}](\d*))?([eE][-+]?\d{{1,3}})?")
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+def is_missing(cell: str) -> bool:
+    return cell.casefold() in _MISSING
+
+
+def number(cell: str, decimal: str) -> Decimal | None:
+    match = _PATTERNS[decimal].fullmatch(cell) if len(cell) < 60 else None
+    if not match:
+        return None
+    sign, whole, fraction, exponent = match.groups("")
+    return Decimal(f"{sign.replace('−', '-')}0{''.join(filter(str.isdigit, whole))}.{fraction}0{exponent}")
+
+
+def readings(cell: str) -> set[Decimal]:
+    """What a cell could mean, with either decimal mark."""
+    return {value for decimal in _PATTERNS if (value := number(cell, decimal)) is not None}
+
+
+def is_count(value: Decimal | None) -> bool:
+    return value is not None and 0 <= value <= MAX_COUNT and value == value.to_integral_value()
+
+
+def parse_counts(
+    cells: Sequence[str], lines: Sequence[int], stated: str | None, usual: str
+) -> tuple[FloatArray, str]:
+    """The counts, NaN where missing, and a note if a separator had to be judged.
+
+    `stated` is the user's decimal mark, and `usual` the one that goes with the file's delimiter.
+    """
+    distinct = [cell for cell in dict.fromkeys(cells) if not is_missing(cell)]
+    known = {cell: float(cell) for cell in distinct if cell.isdecimal() and len(cell) < 16}
+    written = [cell for cell in distinct if cell not in known]
+
+    def fault(cell: str, what: str) -> InvalidInputError:
+        return InvalidInputError(f"line {lines[cells.index(cell)]}: the count {cell[:40]!r} {what}")
+
+    values = {mark: [number(cell, mark) for cell in written] for mark in ([stated] if stated else _PATTERNS)}
+    valid = [mark for mark, found in values.items() if all(map(is_count, found))]
+    if not valid:
+        # Blame a cell under the mark that explains the most cells.
+        found = min(
+            values.values(), key=lambda found: (sum(not is_count(v) for v in found), found.count(None))
+        )
+        cell, value = next(pair for pair in zip(written, found, strict=True) if not is_count(pair[1]))
+        value = (
+            min(readings(cell), default=None)
+            if value is None and not any(map(is_count, readings(cell)))
+            else value
+        )
+        raise fault(cell, f"{_defect(value)}; a count is a whole number from 0")
+
+    mark, note = usual if usual in valid else valid[0], ""
+    two_way = [cell for cell in written if len(readings(cell)) > 1]
+    if two_way and not stated:
+        grouping = mark not in two_way[0]
+        settled = any(number(cell, "," if mark == "." else ".") is None for cell in written)
+        if not settled and not _plausible(
+            mark == usual, grouping, len(valid) > 1, two_way, list(known.values())
+        ):
+            meanings = {name: float(number(two_way[0], sign) or 0) for sign, name in _NAMES.items()}
+            choices = " or ".join(f"{value:g} (--decimal {name})" for name, value in meanings.items())
+            raise fault(two_way[0], f"could be {choices}")
+        note = f"{two_way[0]} is read as {int(number(two_way[0], mark) or 0)}; --decimal changes that"
+    known |= {cell: float(value or 0) for cell, value in zip(written, values[mark], strict=True)}
+    return np.array([known.get(cell, math.nan) for cell in cells]), note
+
+
+def _plausible(
+    is_usual: bool, grouping: bool, both_valid: bool, two_way: list[str], plain: list[float]
+) -> bool:
+    """Whether the rest of a column supports one reading of cells such as 1.234."""
+    if not grouping:
+        return is_usual and (not plain or max(plain) >= 1000)
+    if max(plain, default=0) >= 1000:  # A column that groups its thousands groups them all.
+        return is_usual and not both_valid
+    # Fractions would not all have three decimals, with whole numbers beside them.
+    return (is_usual and (bool(plain) or not both_valid)) or (bool(plain) and len(two_way) >= 5)
+
+
+def _defect(value: Decimal | None) -> str:
+    if value is None:
+        return "is not a number, or not written like the others"
+    return "is negative" if value < 0 else f"is above {MAX_COUNT:g}" if value > MAX_COUNT else "is fractional"

@@ -1,0 +1,126 @@
+"""`size`: the least capacity that meets a target, beside the rules of thumb."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import special
+
+from simqueue.analytic import Evaluator, solve
+from simqueue.model import BASIC_MEASURES, Demand, GammaPoisson, Poisson, Queue, least_stable_capacity
+from simqueue.model.demand import checked_demand
+from simqueue.planning.fitting import Fit, influences
+from simqueue.planning.observed import present
+from simqueue.planning.patterns import find_patterns
+from simqueue.planning.targets import Target
+
+_BATCHES = 12
+_DIRECTIONS = 16
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A capacity and what it really achieves. `achieved` is the target's own quantity."""
+
+    capacity: int
+    achieved: float
+    mean: float
+    variance: float
+    std: float
+    p_empty: float
+    p_backlog: float
+
+
+@dataclass(frozen=True)
+class Sizing(Candidate):
+    """`rules` has what "poisson", "classical" and "robust" propose. `interval` needs a `Fit`."""
+
+    target: str
+    rules: dict[str, Candidate] = field(hash=False)
+    interval: tuple[int, int] | None
+
+    def __str__(self) -> str:
+        interval = f" (95%: {self.interval[0]} to {self.interval[1]})" if self.interval else ""
+        lines = [f"capacity {self.capacity}{interval} for {self.target}; it achieves {self.achieved:.4g}"]
+        lines += [
+            f"  {name} rule: {r.capacity}, which achieves {r.achieved:.4g}" for name, r in self.rules.items()
+        ]
+        return "\n".join(lines)
+
+
+def size(
+    demand: Demand | Fit,
+    *,
+    p_backlog: float | None = None,
+    mean_backlog: float | None = None,
+    quantile: float | None = None,
+    max_backlog: float | None = None,
+    capacity_cost: float | None = None,
+    backlog_cost: float | None = None,
+) -> Sizing:
+    """The least capacity that meets one target, exactly.
+
+    The target is P(Q > 0) ≤ `p_backlog`; or E Q ≤ `mean_backlog`; or that the backlog's `quantile` is at
+    most `max_backlog`; or the least `capacity_cost`·s + `backlog_cost`·E Q. Given the result of `fit`
+    in place of a law, it adds a 95% interval for the capacity.
+    """
+    return size_for(
+        demand, Target.of(p_backlog, mean_backlog, quantile, max_backlog, capacity_cost, backlog_cost)
+    )
+
+
+def size_for(source: Demand | Fit, target: Target) -> Sizing:
+    demand = source.demand if isinstance(source, Fit) else checked_demand(source)
+    capacity = _least(demand, target)
+    proposals = {"classical": (demand, "classical")}
+    if demand.mean:
+        proposals = {"poisson": (Poisson(demand.mean), "classical"), **proposals}
+    if demand.gamma_poisson:
+        proposals["robust"] = demand, "robust"
+    rules = {
+        name: candidate(demand, target, _least(law, target, method))
+        for name, (law, method) in proposals.items()
+    }
+    interval = _interval(source, target, capacity) if isinstance(source, Fit) else None
+    return Sizing(
+        **vars(candidate(demand, target, capacity)), target=str(target), rules=rules, interval=interval
+    )
+
+
+def candidate(demand: Demand, target: Target, capacity: int) -> Candidate:
+    queue = Queue(demand, capacity)
+    exact = solve(queue)
+    measured = (
+        getattr(exact, target.measure.name)
+        if target.measure.name in BASIC_MEASURES
+        else Evaluator(queue)(target.measure)
+    )
+    return Candidate(capacity, target.score(capacity, measured), **vars(exact))
+
+
+def _least(demand: Demand, target: Target, method: str = "auto") -> int:
+    return target.least_capacity(
+        lambda capacity: Evaluator(Queue(demand, capacity), method)(target.measure),
+        floor=least_stable_capacity(demand),
+        guess=demand.mean + demand.std,
+        step=demand.std / 2,
+    )
+
+
+def _interval(fitted: Fit, target: Target, capacity: int) -> tuple[int, int]:
+    """The range of exact capacities around the confidence ellipse of (ln μ, ln σ²/μ)."""
+    terms = influences(present(fitted.counts), fitted.demand, fitted.method)
+    if fitted.periods >= 2 * _BATCHES and find_patterns(fitted.counts):
+        # Long batches are nearly independent even where periods are not.
+        terms = np.transpose([batch.mean(axis=1) for batch in np.array_split(terms, _BATCHES, axis=1)])
+    count = terms.shape[1]
+    sizes, axes = np.linalg.eigh(np.cov(terms) / count)
+    angles = np.linspace(0, 2 * math.pi, _DIRECTIONS, endpoint=False)
+    radius = special.stdtrit(count - 1, 0.975) / math.cos(math.pi / _DIRECTIONS)  # The polygon encloses it.
+    shifts = radius * (axes * np.sqrt(np.maximum(sizes, 0))) @ [np.cos(angles), np.sin(angles)]
+    capacities = [capacity]
+    for of_mean, of_dispersion in np.exp(np.clip(shifts, -5, 5)).T:
+        mean = fitted.mean * of_mean
+        law = GammaPoisson.from_moments(mean, mean * max(1, (1 + fitted.b) * of_dispersion))
+        capacities.append(_least(law, target))
+    return min(capacities), max(capacities)
