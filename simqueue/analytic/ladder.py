@@ -14,7 +14,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simqueue.model import AccuracyError, DemandTable, FloatArray, InvalidInputError, Performance, Queue
+from simqueue.model import (
+    AccuracyError,
+    DemandTable,
+    FloatArray,
+    IntArray,
+    InvalidInputError,
+    Performance,
+    Queue,
+)
 
 FLOOR = 1e-48
 _MAX_POINTS = 2**24
@@ -124,7 +132,7 @@ def _on_circle(steps: Steps, slack: float, points: int) -> Ladder | None:
     """The factorisation from an FFT of this length, or None if that is too short."""
     # (1 − φ(z))/(1 − 1/z) has coefficients P(step < j) for j ≤ 0, and −P(step ≥ j) for j > 0.
     at_most, at_least = tail_sums(steps.down[1:]), steps.at_least()
-    below, above = np.count_nonzero(at_most > _NEGLIGIBLE), np.count_nonzero(at_least > _NEGLIGIBLE)
+    below, above = (int((tail > _NEGLIGIBLE).sum()) for tail in (at_most, at_least))
     coefficients = np.concatenate([at_most[:below][::-1], -at_least[:above]])
     powers = np.arange(1 - below, above + 1)
 
@@ -150,7 +158,7 @@ def _on_circle(steps: Steps, slack: float, points: int) -> Ladder | None:
     return Ladder(steps, renewal, 1 / mean_descent, slack / mean_descent)
 
 
-def _outer_zero(coefficients: FloatArray, powers: FloatArray, cap: float) -> float:
+def _outer_zero(coefficients: FloatArray, powers: IntArray, cap: float) -> float:
     """A little less than θ₀, the zero of Σ coefficient·exp(θ·power) on θ > 0, or `cap` if that is less."""
     low, high = 0.0, cap
     if coefficients @ np.exp(cap * powers) > 0:

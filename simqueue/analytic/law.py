@@ -91,7 +91,7 @@ class Distribution:
         if isinstance(self.queue, GaussianWalk):
             return ContourLaw(Transform.of_walk(self.queue.beta))
         law = self.queue.demand.gamma_poisson
-        return law and ContourLaw(Transform.of_gamma_poisson(law, self.queue.capacity))
+        return ContourLaw(Transform.of_gamma_poisson(law, self.queue.capacity)) if law else None
 
     def _evaluate(self, function: str, levels: FloatArray) -> FloatArray:
         values = getattr(self._table, function)(levels) if self._table else np.zeros(len(levels))

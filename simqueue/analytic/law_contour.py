@@ -59,7 +59,7 @@ class Transform:
     def odds(self, theta: ComplexArray) -> ComplexArray:
         """φ/(1 − φ)"""
         cumulant = self.cumulant(theta)
-        return -np.exp(cumulant) / np.expm1(cumulant)
+        return -np.divide(np.exp(cumulant), np.expm1(cumulant))
 
 
 class ContourLaw:
@@ -125,7 +125,7 @@ class ContourLaw:
     def _rule(self, index: int) -> tuple[ComplexArray, ComplexArray]:
         if index not in self._rules:
             transform, crossing = self._transform, self._crossings[index]
-            probes = np.linspace(*self._starts[index : index + 2], 4)[:, None, None]
+            probes = np.linspace(self._starts[index], self._starts[index + 1], 4)[:, None, None]
 
             def integrands(theta: ComplexArray) -> ComplexArray:
                 return transform.odds(theta) / theta * np.exp((crossing - theta) * probes)
@@ -186,6 +186,7 @@ def _contour(
 def _exponential_sums(rates: ComplexArray, weights: ComplexArray, levels: FloatArray) -> FloatArray:
     """Im Σ weights·exp(−rates·level), for each level."""
     # Runs of neighbouring levels factor as block start + offset, which turns exponentials into a product.
+    starts: FloatArray
     offsets, columns = np.unique(levels % _BLOCK, return_inverse=True)
     starts, rows = np.unique(levels - levels % _BLOCK, return_inverse=True)
     if len(offsets) > _BLOCK or len(starts) * len(offsets) > 8 * len(levels):

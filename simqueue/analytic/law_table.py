@@ -20,7 +20,8 @@ class TableLaw:
         self._queue = queue
         self._ladder = factorise(queue, FLOOR)
         self.span, self.p_empty = self._ladder.steps.span, self._ladder.p_empty
-        self._pmf = self._sf = np.empty(0)
+        self._pmf: FloatArray = np.empty(0)
+        self._sf: FloatArray = np.empty(0)
         self._decay: float | None = None  # Set once the table needs no more levels.
 
     def pmf(self, levels: FloatArray) -> FloatArray:

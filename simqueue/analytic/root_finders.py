@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from simqueue.analytic.descent import ComplexArray
-from simqueue.model import AccuracyError, GammaPoisson
+from simqueue.model import AccuracyError, FloatArray, GammaPoisson
 from simqueue.model.special import gamma_poisson_logpmf
 
 _MAX_EVALUATIONS = 5 * 10**7
@@ -20,17 +20,17 @@ _ULPS = 4 * 2.0**-52
 
 
 def _angles(capacity: int) -> ComplexArray:
-    return 2j * math.pi / capacity * np.arange(1, capacity // 2 + 1)
+    return np.arange(1, capacity // 2 + 1, dtype=complex) * (2j * math.pi / capacity)
 
 
 def _substitute(
     law: GammaPoisson, capacity: int, angles: ComplexArray, logs: ComplexArray
 ) -> tuple[ComplexArray, ComplexArray]:
     """One step of the fixed-point map, and the map's derivative."""
-    x = -law.b * np.expm1(logs)
+    x: ComplexArray = np.multiply(-law.b, np.expm1(logs))
     # NumPy's complex log1p forms 1 + x first, which is all the Poisson limit has to go on.
     log1p = 0.5 * np.log1p(x.real * (2 + x.real) + x.imag**2) + 1j * np.arctan2(x.imag, 1 + x.real)
-    return angles - law.a / capacity * log1p, law.mean / capacity * np.exp(logs) / (1 + x)
+    return angles - law.a / capacity * log1p, np.divide(law.mean / capacity * np.exp(logs), 1 + x)
 
 
 def _first_step(law: GammaPoisson, capacity: int) -> ComplexArray:
@@ -38,7 +38,7 @@ def _first_step(law: GammaPoisson, capacity: int) -> ComplexArray:
     return _angles(capacity) - law.a / capacity * math.log1p(law.b)
 
 
-def errors(law: GammaPoisson, capacity: int, logs: ComplexArray) -> ComplexArray:
+def errors(law: GammaPoisson, capacity: int, logs: ComplexArray) -> FloatArray:
     """How far each of `logs` is from its zero: Newton's next step, and the rounding in that step."""
     image, slope = _substitute(law, capacity, _angles(capacity), logs)
     return (np.abs(image - logs) + _ULPS / 4 * np.abs(logs)) / np.abs(1 - slope)

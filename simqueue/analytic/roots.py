@@ -29,7 +29,7 @@ def solve_gamma_poisson(law: GammaPoisson, capacity: int, root_finder: str) -> P
             "use method='pollaczek'"
         )
     logs = root_finders.ROOT_FINDERS[root_finder](law, capacity)
-    shifts = root_finders.errors(law, capacity, logs).real
+    shifts = root_finders.errors(law, capacity, logs)
     copies = np.where(2 * np.arange(1, len(logs) + 1) == capacity, 1, 2)  # a zero and its conjugate
 
     inverse = -1 / np.expm1(logs)  # 1/(1 − z)

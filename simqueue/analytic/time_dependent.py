@@ -42,13 +42,15 @@ class _Law(NamedTuple):
 
     def performance(self) -> Performance:
         offsets = np.arange(len(self.pmf))
-        centre = self.pmf @ offsets
+        centre = float(self.pmf @ offsets)
         empty, backlog = (self.pmf[0], self.pmf[1:].sum()) if self.start == 0 else (0, 1)
-        return Performance(self.start + centre, self.pmf @ (offsets - centre) ** 2, empty, min(backlog, 1))
+        return Performance(
+            self.start + centre, float(self.pmf @ (offsets - centre) ** 2), empty, min(backlog, 1)
+        )
 
     def measure(self, measure: Measure, sigma: float) -> float:
         if measure.kind == "quantile":
-            return self.start + np.count_nonzero(tail_sums(self.pmf[1:]) > 1 - measure.argument)
+            return self.start + int((tail_sums(self.pmf[1:]) > 1 - measure.argument).sum())
         level = measure.argument * (sigma if measure.in_sigmas else 1)
         return float(self.pmf[max(0, int(level) + 1 - self.start) :].sum())
 

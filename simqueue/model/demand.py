@@ -15,7 +15,7 @@ from simqueue.model.errors import InvalidInputError
 if TYPE_CHECKING:
     from simqueue.model.gamma_poisson import GammaPoisson
 
-FloatArray = NDArray[np.float64]
+FloatArray = NDArray[np.floating[Any]]
 IntArray = NDArray[np.int64]
 
 MAX_TABLE = 2**23

@@ -52,7 +52,7 @@ class MixedPoisson(Demand):
         rates, weights = self._coarse_nodes
         # Half of the floor goes to the rate's tails, half to the Poisson noise around them.
         first = np.searchsorted(np.cumsum(weights), floor / 2)
-        last = len(rates) - 1 - np.searchsorted(np.cumsum(weights[::-1]), floor / 2)
+        last = len(rates) - 1 - int(np.searchsorted(np.cumsum(weights[::-1]), floor / 2))
         low = rates[first - 1] if first else float(self.rate.support()[0])
         high = rates[min(last + 1, len(rates) - 1)]
         return _poisson_window(low, floor / 2)[0], _poisson_window(high, floor / 2)[1]

@@ -57,7 +57,7 @@ def build(rate: Any, mean: float, variance: float) -> RateQuadrature:
     spread = moment(rates, weights * (rates - mean) ** 2)
     # SciPy's variance of a narrow law is itself only good to a few ulps of mean².
     scale = mean + variance + 1e-6 * mean**2
-    errors = [weights.sum() - 1, weights @ rates / mean - 1, (spread - variance) / scale]
+    errors = np.array([weights.sum() - 1, weights @ rates / mean - 1, (spread - variance) / scale])
     if not np.max(np.abs(errors)) <= _TOLERANCE:
         raise AccuracyError(
             f"the rate's density cannot be integrated to {_TOLERANCE:g}: its mass, mean and variance come "

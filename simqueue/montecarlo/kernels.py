@@ -41,9 +41,10 @@ def _compiled(function: Callable[..., Any]) -> Any:
 
 
 _inlined: Any = numba.njit(inline="always", error_model="numpy")
+_intrinsic: Any = intrinsic
 
 
-@intrinsic
+@_intrinsic
 def _stack_block(_context: Any) -> Any:
     """Scratch words on the stack. LLVM can prove that they overlap no array, so gathers vectorise."""
 

@@ -44,8 +44,8 @@ def estimate_tail(queue: System, level: float, *, rtol: float = 0.003, rng: Any 
         unit = unit or float(weights.max())  # Squares of the weights themselves could underflow.
         if not unit * bound > _SMALLEST:
             break
-        paths, total = paths + len(last), total + counts @ (weights / unit)
-        squares += counts @ (weights / unit) ** 2
+        paths, total = paths + len(last), total + float(counts @ (weights / unit))
+        squares += float(counts @ (weights / unit) ** 2)
         # The second term allows for a kind of path too rare to have been seen yet.
         spread = math.sqrt(max(squares / total**2 - 1 / paths, 0) + paths**-2)
         value = bound * unit * total / paths

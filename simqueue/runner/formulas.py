@@ -119,7 +119,7 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         if name not in self._sources:
             return None
         file = self._sources[name][0]
-        folders = [] if file.endswith("__init__.py") else None
+        folders: list[str] | None = [] if file.endswith("__init__.py") else None
         return importlib.util.spec_from_file_location(
             name, file, loader=self, submodule_search_locations=folders
         )

@@ -65,7 +65,7 @@ def _values(name: str, axis: Range | tuple[Any, ...]) -> np.ndarray:
     if not isinstance(axis, Range):
         return np.fromiter(axis, object)
     if axis.scale == "logit":
-        odds = np.geomspace(*(end / (1 - end) for end in (axis.start, axis.to)), axis.points)
+        odds = np.geomspace(axis.start / (1 - axis.start), axis.to / (1 - axis.to), axis.points)
         values = odds / (1 + odds)
     else:
         values = (np.geomspace if axis.scale == "log" else np.linspace)(axis.start, axis.to, axis.points)
@@ -93,7 +93,7 @@ def point_at(at: dict[str, Any]) -> Point:
     except SimqueueError as error:
         if {"a", "b", "capacity"} <= at.keys():
             at = at | {"rho": at["a"] * at["b"] / at["capacity"]}
-        return Point(error, parameters or tuple(at.get(name, NAN) for name in PARAMETER_COLUMNS), label)  # type: ignore[arg-type]
+        return Point(error, parameters or tuple(at.get(name, NAN) for name in PARAMETER_COLUMNS), label)
 
 
 def _system(at: dict[str, Any]) -> System:

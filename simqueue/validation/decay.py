@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from simqueue.model import FloatArray
 
@@ -48,14 +49,16 @@ def judge(sizes: FloatArray, errors: FloatArray, noise: FloatArray) -> Verdict:
     )
 
 
-def _last_stretch(sizes: FloatArray, errors: FloatArray, usable: FloatArray) -> tuple[FloatArray, FloatArray]:
+def _last_stretch(
+    sizes: FloatArray, errors: FloatArray, usable: NDArray[np.bool_]
+) -> tuple[FloatArray, FloatArray]:
     """The last usable points, at most three decades of them, that share a sign."""
     indices = np.flatnonzero(usable)
     if indices.size:
         breaks = np.flatnonzero((np.diff(indices) > 1) | (np.diff(np.sign(errors[indices])) != 0))
         indices = indices[breaks[-1] + 1 :] if breaks.size else indices
         recent = sizes[indices] >= sizes[indices[-1]] * math.exp(-_WINDOW) * 0.99
-        indices = indices[-max(np.count_nonzero(recent), _LEAST_POINTS) :]
+        indices = indices[-max(int(recent.sum()), _LEAST_POINTS) :]
     return sizes[indices], errors[indices]
 
 

@@ -96,7 +96,8 @@ def convergence(
     if not sizes:
         raise InvalidInputError("capacities is empty")
 
-    records, evidence, delta = [], {}, getattr(regime, "delta", NAN)
+    records: list[tuple[Any, ...]] = []
+    evidence, delta = {}, getattr(regime, "delta", NAN)
     for size in sizes:
         try:
             queue = queue_at(size)

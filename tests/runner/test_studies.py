@@ -82,7 +82,8 @@ def test_mixing_laws_share_their_moments(run_study):
 def test_widening_a_study_leaves_its_rows_alone(run_study, tmp_path):
     def lines(seed, methods, measures, betas, most, points):
         span = f"{{ from = 10, to = {most}, points = {points}, scale = 'log' }}"
-        grid = f"[grid]\nbeta = {betas}\ndelta = 0.6\ncapacity = {span}\n[simulation]\nperiods = 5e4\nsamples = 5e3"
+        grid = f"grid = {{ beta = {betas}, delta = 0.6, capacity = {span} }}"
+        grid += "\nsimulation = { periods = 5e4, samples = 5e3 }"
         run_study(f"seed = {seed}\nmethods = {methods}\nmeasures = {measures}\n{grid}")
         return set((tmp_path / "out" / "study.csv").read_text().splitlines())
 

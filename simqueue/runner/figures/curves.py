@@ -1,6 +1,7 @@
 """Curves against one axis of the grid: a column of panels a measure, and a row for the other axes."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -100,7 +101,11 @@ def _panel(ax: Axes, study: Study, rows: pd.DataFrame, frame: pd.DataFrame) -> N
             if curve.high.notna().any():
                 layout.error_bars(ax, curve[x], curve.y, curve.low, curve.high, label, style)
             elif curve.y.notna().any():
-                marks = {"markersize": 4, "markevery": max(1, len(curve) // 12), "linewidth": 1.2}
+                marks: dict[str, Any] = {
+                    "markersize": 4,
+                    "markevery": max(1, len(curve) // 12),
+                    "linewidth": 1.2,
+                }
                 ax.plot(
                     curve[x], curve.y, linestyle=_DASHES[rank % len(_DASHES)], label=label, **marks, **style
                 )
