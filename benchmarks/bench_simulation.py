@@ -97,7 +97,7 @@ def run() -> Iterator[Ratio | str]:
         detail = f"{mine / PERIODS * 1e9:.2f} against {theirs / PERIODS * 1e9:.1f} ns a period"
         yield Ratio(f"simulate against NumPy, {label}", theirs / mine, at_least=target, detail=detail)
 
-    one, two = best_times(lambda: ours(QUEUE, 10**9), lambda: ours(QUEUE, 10**9, 2), rounds=3)
+    one, two = best_times(lambda: ours(QUEUE, 10**9), lambda: ours(QUEUE, 10**9, 2), rounds=9)
     yield Ratio("two cores against one, 1e9 periods", one / two, at_least=1.7)
 
     queue = ["--a=55", "--b=1.5", "--capacity=100"]

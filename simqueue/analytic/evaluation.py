@@ -15,9 +15,12 @@ class Evaluator:
 
     def __init__(self, system: System, method: str = "auto") -> None:
         self._system, self._method = system, method
+        self._performance: Performance | None = None
 
     def __call__(self, measure: Measure) -> float:
         if measure.kind not in ("quantile", "tail"):
+            if self._performance is None:
+                self._performance = self._five_measures()
             return getattr(self._performance, measure.kind)
         scale, law = self._scaled_law
         if measure.kind == "quantile":
@@ -27,8 +30,7 @@ class Evaluator:
             raise AccuracyError(f"{measure.name} is below {RESOLVED:g}, the least that this law resolves")
         return value
 
-    @cached_property
-    def _performance(self) -> Performance:
+    def _five_measures(self) -> Performance:
         if self._method in APPROXIMATIONS:
             return approximate(checked_queue(self._system), self._method)
         return solve(self._system, self._method)

@@ -3,6 +3,7 @@
 import bisect
 import itertools
 import math
+import operator
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import cache
@@ -37,7 +38,7 @@ class Digest:
     @classmethod
     def of(cls, rows: list[Row], lines: list[str]) -> "Digest":
         counts: Counter[str] = Counter()
-        for status, count in Counter(row[-1] for row in rows).items():
+        for status, count in Counter(map(operator.itemgetter(-1), rows)).items():
             counts[status.partition(":")[0]] += count
         worst: dict[tuple[str, str], tuple[float, str]] = {}
         for (method, measure, _, exact, relative, _, low, high, _), line in zip(rows, lines, strict=True):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ from simqueue.model.regimes import mean_at_hedge
 from simqueue.runner.laws import MIXING_LAWS
 from simqueue.runner.schema import Grid, Range
 from simqueue.validation.rows import NAN, PARAMETER_COLUMNS, Parameters, parameters_of
+
+_regime = lru_cache(maxsize=1)(PowerLaw)  # Neighbouring points share one.
 
 
 class Point(NamedTuple):
@@ -98,7 +101,7 @@ def point_at(at: dict[str, Any]) -> Point:
 
 def _system(at: dict[str, Any]) -> System:
     if "delta" in at:
-        return PowerLaw(at["beta"], at["delta"]).queue(at["capacity"])
+        return _regime(at["beta"], at["delta"]).queue(at["capacity"])
     if "demand" in at or "a" in at:
         demand: Demand = at["demand"].law if "demand" in at else GammaPoisson(at["a"], at["b"])
         if "capacity" in at:

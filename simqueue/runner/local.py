@@ -1,5 +1,6 @@
 """Running chunks on this machine, with joblib."""
 
+import gc
 import os
 import signal
 import threading
@@ -20,6 +21,7 @@ def run_locally(
     jobs: int, study: Study, fingerprint: str, indices: Sequence[int]
 ) -> Generator[Chunk, None, None]:
     """The chunks, in any order. A worker that dies is replaced, a few times."""
+    _collect_rarely()
     if jobs == 1 or len(indices) <= 1:
         yield from (compute(study, fingerprint, index) for index in indices)
         return
@@ -44,6 +46,11 @@ def run_locally(
     raise SimqueueError(f"workers died {_RESTARTS + 1} times, from a lack of memory or a crash in a formula")
 
 
+def _collect_rarely() -> None:
+    """A chunk's rows hold no cycles, and at the default pace looking for some takes a tenth of a sweep."""
+    gc.set_threshold(100_000)
+
+
 def _follow(parent: int) -> None:
     """In a worker: leave Ctrl-C to the parent, and do not outlive a parent that was killed outright."""
 
@@ -52,6 +59,7 @@ def _follow(parent: int) -> None:
             time.sleep(0.2)
         os._exit(1)
 
+    _collect_rarely()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.getppid() == parent:  # Not so on Windows, where a launcher stands in between.
         threading.Thread(target=watch, daemon=True).start()

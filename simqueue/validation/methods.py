@@ -12,7 +12,7 @@ def rows_of(
     system: System, methods: dict[str, str | Formula], measures: Sequence[Measure], effort: Effort, seed: int
 ) -> list[Row]:
     """`methods` maps each label to a built-in method's name or to a formula."""
-    exact = analytic_reader(system, "exact")
+    exact = analytic_reader(system, "exact", measures)
     readers: dict[str, Reader] = {}
     for label, method in methods.items():
         if not isinstance(method, str):
@@ -21,6 +21,8 @@ def rows_of(
             readers[label] = SimulatedReader(system, method, effort, seed)
         else:
             readers[label] = (
-                exact if method in ("exact", "auto", "pollaczek") else analytic_reader(system, method)
+                exact
+                if method in ("exact", "auto", "pollaczek")
+                else analytic_reader(system, method, measures)
             )
     return measured_rows(exact, readers, measures)

@@ -32,8 +32,10 @@ def sigma_of(system: System) -> float:
     return (system.demand.std or 1.0) if isinstance(system, Queue) else 1.0
 
 
-def analytic_reader(system: System, method: str) -> Reader:
+def analytic_reader(system: System, method: str, measures: Sequence[Measure]) -> Reader:
     evaluate = Evaluator(system, "auto" if method == "exact" else method)
+    if STUDY_MEASURES.keys().isdisjoint([measure.name for measure in measures]):
+        return evaluate.__call__
     approximation = APPROXIMATIONS.get(method)
 
     def read(measure: Measure) -> float | None:
