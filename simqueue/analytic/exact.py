@@ -4,9 +4,9 @@ from simqueue.analytic import ladder, pollaczek, roots, spitzer
 from simqueue.analytic.root_finders import ROOT_FINDERS
 from simqueue.model import GaussianWalk, InvalidInputError, Performance, System, checks
 from simqueue.model.queue import checked_system
+from simqueue.model.results import NO_BACKLOG
 
 EXACT_METHODS = ("auto", "pollaczek", "spitzer", "roots")
-NO_BACKLOG = Performance(mean=0, variance=0, p_empty=1, p_backlog=0)
 
 
 def solve(queue: System, method: str = "auto", *, root_finder: str | None = None) -> Performance:

@@ -23,6 +23,7 @@ from simqueue.model import (
     Performance,
     Queue,
 )
+from simqueue.model.results import NO_BACKLOG
 
 FLOOR = 1e-48
 _MAX_POINTS = 2**24
@@ -89,7 +90,14 @@ def tail_sums(values: FloatArray) -> FloatArray:
     return np.cumsum(values[::-1])[::-1]
 
 
+def out_of_reach(queue: Queue, floor: float) -> bool:
+    """Whether demand exceeds capacity with probability at most `floor`."""
+    return queue.demand.window(floor)[1] <= queue.capacity + 1
+
+
 def solve(queue: Queue) -> Performance:
+    if out_of_reach(queue, 1e-300):
+        return NO_BACKLOG
     ladder = factorise(queue, FLOOR)
     if ladder.steps.at_least()[0] < 1e-25:
         ladder = factorise(queue, 1e-300)

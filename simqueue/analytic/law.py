@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simqueue.analytic.exact import solve
+from simqueue.analytic.ladder import FLOOR, out_of_reach
 from simqueue.analytic.law_contour import ContourLaw, Transform
 from simqueue.analytic.law_table import TableLaw
 from simqueue.model import FloatArray, GaussianWalk, InvalidInputError, Queue, System, checks
@@ -75,11 +76,13 @@ class Distribution:
 
     @cached_property
     def _p_empty(self) -> float:
-        return self._table.p_empty if self._table else solve(self.queue).p_empty
+        if self._table:
+            return self._table.p_empty
+        return solve(self.queue).p_empty if self._contour else 1.0
 
     @cached_property
     def _table(self) -> TableLaw | None:
-        if isinstance(self.queue, GaussianWalk) or self._always_empty:
+        if isinstance(self.queue, GaussianWalk) or out_of_reach(self.queue, FLOOR):
             return None
         law = self.queue.demand.gamma_poisson
         if law and (law.std + law.b > _TABLE_SPREAD or self.queue.beta > _TABLE_BETA):

@@ -13,6 +13,7 @@ that the integrand decays even where φ alone would not, and the one for Ψ bend
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -67,17 +68,6 @@ class ContourLaw:
         self._transform = transform
         self._plan_ranges()
         self._rules: dict[int, tuple[ComplexArray, ComplexArray]] = {}
-
-        def log_factor(theta: ComplexArray) -> ComplexArray:
-            return np.log(-np.expm1(transform.cumulant(theta)))
-
-        crossing = transform.saddle / 2
-        theta, steps = _contour(
-            transform, crossing, 0.2, transform.scale(crossing), lambda t: log_factor(t)[None] / t, floor=1
-        )
-        self._poles = transform.chart(theta)
-        slope = np.exp(theta) if transform.lattice else 1
-        self._residues = log_factor(theta) * slope * steps / (2j * math.pi)
 
     def pmf(self, levels: FloatArray) -> FloatArray:
         """P(Q = x) for x ≥ 1."""
@@ -136,9 +126,23 @@ class ContourLaw:
             self._rules[index] = theta, np.exp(log_psi) * transform.odds(theta) * steps / math.pi
         return self._rules[index]
 
+    @cached_property
+    def _poles_and_residues(self) -> tuple[ComplexArray, ComplexArray]:
+        """The Cauchy integral for ln Ψ, as a sum of simple poles on the upper half of its contour."""
+        transform, crossing = self._transform, self._transform.saddle / 2
+
+        def log_factor(theta: ComplexArray) -> ComplexArray:
+            return np.log(-np.expm1(transform.cumulant(theta)))
+
+        bend = transform.scale(crossing)
+        theta, steps = _contour(transform, crossing, 0.2, bend, lambda t: log_factor(t)[None] / t, floor=1)
+        slope = np.exp(theta) if transform.lattice else 1
+        return transform.chart(theta), log_factor(theta) * slope * steps / (2j * math.pi)
+
     def _cauchy(self, points: ComplexArray) -> ComplexArray:
-        upper = (1 / (points[:, None] - self._poles)) @ self._residues
-        return upper + (1 / (points[:, None] - self._poles.conj())) @ self._residues.conj()
+        poles, residues = self._poles_and_residues
+        upper = (1 / (points[:, None] - poles)) @ residues
+        return upper + (1 / (points[:, None] - poles.conj())) @ residues.conj()
 
 
 def _contour(

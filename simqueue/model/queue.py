@@ -86,7 +86,9 @@ class GaussianWalk:
     beta: float
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "beta", checks.positive("beta", self.beta))
+        beta = checks.positive("beta", self.beta)
+        checks.real("beta", beta, "between 1e-50 and 1e50", lambda x: 1e-50 <= x <= 1e50)
+        object.__setattr__(self, "beta", beta)
 
 
 System = Queue | GaussianWalk

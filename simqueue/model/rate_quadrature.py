@@ -114,7 +114,8 @@ def _refine(rate: Any, panels: FloatArray, mean: float) -> RateQuadrature:
         left, right = panels.T
         # Rounding the nodes makes a steep density noisy, the more so on a narrow panel.
         noise = 1e-12 + 1e-14 * right / (right - left)
-        done = np.abs(gauss - lobatto) <= noise * gauss + 1e-290
+        underflow = 1e-290 * np.maximum(right - left, 1)
+        done = np.abs(gauss - lobatto) <= noise * gauss + underflow
         narrow = ~done & (right - left <= 1e-9 * right + 1e-18 * mean)
         smooth.append(panels[done & (gauss > 0)])
         rough.append(panels[narrow])

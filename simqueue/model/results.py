@@ -27,6 +27,9 @@ class Performance:
         return "\n".join(f"{name:<10} {getattr(self, name):.8g}" for name in self.__dataclass_fields__)
 
 
+NO_BACKLOG = Performance(mean=0, variance=0, p_empty=1, p_backlog=0)
+
+
 @dataclass(frozen=True)
 class Estimate:
     """A simulated value with its standard error and 95% confidence interval."""

@@ -34,7 +34,7 @@ def stationary_draws(walk: Walk, size: int, rng: np.random.Generator) -> FloatAr
 
 def climb(walk: Walk, levels: FloatArray, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
     """For each level, the last and the highest position of a tilted walk before it passes that level."""
-    expected = 2 * len(levels) + (levels.sum() / walk.ascent if walk.ascent > 0 else math.inf)
+    expected = len(levels) * walk.passage_time(float(levels.mean()))
     sampler = walk.sampler(expected, tilted=True)
     if expected > sampler.budget:
         raise AccuracyError(

@@ -35,6 +35,8 @@ def estimate_tail(queue: System, level: float, *, rtol: float = 0.003, rng: Any 
             )
     walk = walk_of(queue)
     bound = math.exp(-walk.theta * level)  # Lundberg's
+    steps = walk.passage_time(level)
+    budget = min(_MAX_PATHS, walk.sampler(_FIRST_PATHS * steps, tilted=True).budget / steps)
     paths, wanted, total, squares, unit = 0, _FIRST_PATHS, 0.0, 0.0, 0.0
     while bound > _SMALLEST:
         last = climb(walk, np.full(min(wanted - paths, _BATCH), float(level)), generator)[0]
@@ -54,9 +56,9 @@ def estimate_tail(queue: System, level: float, *, rtol: float = 0.003, rng: Any 
         if reached <= rtol:
             return estimate
         wanted = math.ceil(1.1 * paths * (reached / rtol) ** 2)
-        if paths >= _MAX_PATHS or (wanted > 10 * _MAX_PATHS and paths > _BATCH):
+        if wanted > budget and (paths > budget / 100 or wanted > 100 * budget):
             raise AccuracyError(
-                f"rtol={rtol:g} needs more than the budget of {_MAX_PATHS:.0e} paths; "
+                f"rtol={rtol:g} needs more than the budget of {budget:.2g} paths; "
                 f"{paths:,} reached {estimate}"
             )
     raise AccuracyError(f"P(Q > {level:g}) is below {_SMALLEST:g}, too small for floating point")

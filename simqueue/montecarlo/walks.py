@@ -24,6 +24,12 @@ class Walk(ABC):
     """θ₀ > 0 with E exp(θ₀·step) = 1; infinite if the walk never rises."""
     ascent: float
     """The mean step under the tilt."""
+    descent: float
+    """Minus the mean step without it."""
+
+    def passage_time(self, level: float) -> float:
+        """Roughly how many tilted steps it takes to pass `level`. Lumpy demand first waits for a jump."""
+        return 2 + 1 / (self.theta * self.descent) + (level / self.ascent if self.ascent > 0 else math.inf)
 
     @abstractmethod
     def sampler(self, draws: float, *, tilted: bool = False) -> Sampler:
@@ -48,7 +54,7 @@ def walk_of(system: System) -> Walk:
 
 class _NormalWalk(Walk):
     def __init__(self, beta: float) -> None:
-        self.theta, self.ascent = 2 * beta, beta
+        self.theta, self.ascent, self.descent = 2 * beta, beta, beta
 
     def sampler(self, draws: float, *, tilted: bool = False) -> Sampler:
         return NormalSampler(self.ascent if tilted else -self.ascent)
@@ -68,7 +74,8 @@ class _GammaPoissonWalk(Walk):
         self._tilt = self.theta * (1 + capacity / law.a)
         capped = min(self._tilt, self._MAX_TILT)
         self._tilted_b = law.b * math.exp(capped)
-        self.ascent = law.mean * math.expm1(capped) - law.slack(capacity)
+        self.descent = law.slack(capacity)
+        self.ascent = law.mean * math.expm1(capped) - self.descent
         self._tables: dict[bool, Sampler] = {}
 
     def sampler(self, draws: float, *, tilted: bool = False) -> Sampler:
@@ -105,7 +112,7 @@ class _TableWalk(Walk):
         table = demand.table(TAIL_FLOOR / 2)
         self._steps = np.arange(table.start, table.stop, dtype=float) - queue.capacity
         self._pmf, self._cut_third_moment = table.pmf / table.pmf.sum(), table.beyond[3]
-        self.theta = self.ascent = math.inf
+        self.theta, self.ascent, self.descent = math.inf, math.inf, queue.slack
         if self._pmf[self._steps > 0].any():
             self.theta = _table_decay_rate(self._steps[self._pmf > 0], self._pmf[self._pmf > 0])
             self._tilted = self._pmf * np.exp(np.minimum(self.theta * self._steps, 700))

@@ -114,3 +114,8 @@ def test_an_infinite_moment_is_named_and_the_law_still_works():
 def test_a_law_too_wide_to_tabulate_is_refused():
     with pytest.raises(sq.SimqueueError, match="limit"):
         sq.solve(sq.Queue(sq.MixedPoisson(stats.lognorm(0.2, scale=1e9)), 2 * 10**9))
+
+
+def test_a_capacity_that_demand_all_but_never_reaches_needs_no_table():
+    queue = sq.Queue(sq.MixedPoisson(stats.uniform(0, 2)), 10**12)
+    assert (sq.solve(queue).mean, sq.distribution(queue).pmf(0), sq.distribution(queue).sf(3)) == (0, 1, 0)

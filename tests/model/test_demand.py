@@ -70,6 +70,7 @@ def test_mixed_table_matches_another_quadrature(rate):
         stats.lognorm(1e-4, scale=80),
         stats.lognorm(1.5, scale=8),
         stats.pareto(3.2, scale=10),
+        stats.fisk(6, scale=10),
         stats.poisson(20),
         stats.rv_discrete(values=([1.5, 20], [0.5, 0.5])),
         stats.rv_histogram(([1, 3, 2.0], [0, 10.3, 20, 31]), density=False),

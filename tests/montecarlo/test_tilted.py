@@ -75,6 +75,7 @@ def test_tails_in_heavy_and_light_traffic(system, level):
     [
         (lambda: sq.sample(sq.GaussianWalk(1), 10**12), "size must be"),
         (lambda: sq.sample(sq.GaussianWalk(1e-7), 10), "the budget is"),
+        (lambda: sq.sample(sq.Queue(sq.GammaPoisson(1e-50, 1e40), 5), 10), "the budget is"),
         (lambda: sq.estimate_tail(sq.GaussianWalk(1), -1), "level must be"),
         (lambda: sq.estimate_tail(sq.GaussianWalk(1), 1e9), "too small for floating point"),
         (lambda: sq.estimate_tail(sq.GaussianWalk(50), 0), "too small for floating point"),

@@ -1,8 +1,8 @@
 """The paper's Corollary 3: Q ≈ σ M_β."""
 
-from simqueue.analytic.exact import NO_BACKLOG
 from simqueue.analytic.pollaczek import walk_integrals
 from simqueue.model import Performance, Queue
+from simqueue.model.results import NO_BACKLOG
 
 
 def scaled_walk(queue: Queue) -> tuple[float, float]:

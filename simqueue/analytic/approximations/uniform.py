@@ -10,9 +10,9 @@ With β* = √(−2K*), c = (s − μ)/β*, d = (c² − σ²)/β*, v = K″(ln 
 
 import math
 
-from simqueue.analytic.exact import NO_BACKLOG
 from simqueue.analytic.pollaczek import walk_integrals
 from simqueue.model import Performance, Queue
+from simqueue.model.results import NO_BACKLOG
 
 
 def measures(queue: Queue) -> Performance:
@@ -26,8 +26,8 @@ def measures(queue: Queue) -> Performance:
     square = inverse * (1 + inverse)
     cube = square * (1 + 2 * inverse)
     walk = walk_integrals(beta)
-    return Performance.from_log_empty(
-        c * walk.mean + walk.polylog * (v * square - c / beta**2),
-        c * c * walk.variance + d * walk.mean + walk.polylog * (v * cube - 2 * c * c / beta**3 - d / beta**2),
-        walk.log_empty - walk.polylog * (v * inverse - 1 / beta),
-    )
+    mean = c * walk.mean + walk.polylog * (v * square - c / beta**2)
+    variance = c * c * walk.variance + d * walk.mean
+    variance += walk.polylog * (v * cube - 2 * c * c / beta**3 - d / beta**2)
+    log_empty = walk.log_empty - walk.polylog * (v * inverse - 1 / beta)
+    return Performance.from_log_empty(mean, variance, log_empty if log_empty < 700 else math.inf)
