@@ -9,6 +9,27 @@ from simqueue.runner.figures import kind_of
 from simqueue.runner.outcome import Outcome
 from simqueue.validation.readers import SIMULATED_METHODS
 
+_WORDS = {
+    "mean": "the mean",
+    "variance": "the variance",
+    "std": "the standard deviation",
+    "p_empty": "P(Q=0)",
+    "p_backlog": "P(Q>0)",
+    "scaled_mean": "E Q/σ",
+    "scaled_variance": "Var Q/σ²",
+    "kolmogorov": "the Kolmogorov distance",
+    "relaxation": "the count of periods to stationarity",
+    "hedge": "the hedge",
+    "beta": "β",
+    "delta": "δ",
+    "rho": "ρ",
+    "capacity": "s",
+}
+
+
+def _word(name: str) -> str:
+    return _WORDS.get(name, name)
+
 
 def findings_of(outcome: Outcome) -> list[str]:
     kind, frame = kind_of(outcome.study), outcome.frame[outcome.frame.value.notna()]
@@ -30,7 +51,7 @@ def findings_of(outcome: Outcome) -> list[str]:
         first = frame[frame.measure == frame.measure.iloc[0]]
         shares = (first.relative_error.abs() <= 0.01).groupby(first.method, sort=False).mean()
         listed = "; ".join(f"{method} {share:.0%}" for method, share in shares.items())
-        sentences.append(f"Share of the map where {first.measure.iloc[0]} is within 1%: {listed}.")
+        sentences.append(f"Share of the map where {_word(first.measure.iloc[0])} is within 1%: {listed}.")
     if counts["intervals"] and kind != "coverage":
         share = f"{counts['covering']:,} of {counts['intervals']:,}"
         sentences.append(f"{share} simulated 95% intervals cover the exact value.")
@@ -55,7 +76,7 @@ def _worst_errors(outcome: Outcome) -> list[str]:
     measure = next((m.name for m in outcome.study.measures if m.name in set(worst.measure)), None)
     rows = worst[worst.measure == measure].itertuples()
     listed = "; ".join(f"{row.method} {percent(row.relative_error)} ({place(row)})" for row in rows)
-    return [f"Worst error in {measure}: {listed}."] if listed else []
+    return [f"Worst error in {_word(str(measure))}: {listed}."] if listed else []
 
 
 def _at_both_ends(outcome: Outcome, frame: pd.DataFrame, column: str) -> list[str]:
@@ -70,6 +91,7 @@ def _at_both_ends(outcome: Outcome, frame: pd.DataFrame, column: str) -> list[st
         first, last = (
             rows[column].loc[index] for index in (rows[f"at_{x}"].idxmin(), rows[f"at_{x}"].idxmax())
         )
-        label = f" ({name})" if isinstance(name, str) else f" ({series} = {name:g})"
+        label = f" ({name})" if isinstance(name, str) else f" ({_word(str(series))} = {name:g})"
         parts.append(f"{first:.4g} to {last:.4g}{label if series else ''}")
-    return [f"From {x} = {ends[0]:g} to {ends[1]:g}, {frame.measure.iloc[0]} goes from {'; '.join(parts)}."]
+    span = f"From {_word(x)} = {ends[0]:,.10g} to {ends[1]:,.10g}"
+    return [f"{span}, {_word(frame.measure.iloc[0])} goes from {'; '.join(parts)}."]

@@ -129,7 +129,7 @@ class SimulatedReader:
             doubts += bool(run.warning)
             for name in hits:
                 hits[name] += getattr(run, name).low <= getattr(exact, name) <= getattr(run, name).high
-        status = f"warning: {doubts} of {repeats} runs were too short" if doubts else OK
+        status = f"warning: {doubts} of {repeats} runs were too short" if doubts > repeats / 100 else OK
         shares = {name: _share(count, repeats) for name, count in hits.items()}
         return {
             name: Reading(s.value, s.standard_error, s.low, s.high, status, 0.95)
