@@ -47,16 +47,14 @@ class Fit:
         shape = (
             f"a = {self.a:.6g} ± {self.a_standard_error:.2g}, b = {self.b:.6g} ± {self.b_standard_error:.2g}"
         )
-        goodness_ = (
-            "too few counts to test" if math.isnan(self.goodness_p_value) else _p(self.goodness_p_value)
-        )
+        fitness = "too few counts to test" if math.isnan(self.goodness_p_value) else _p(self.goodness_p_value)
         lines = [
             f"periods          {self.periods}, with total {self.total}",
             f"mean             {self.mean:.6g} ± {self.mean_standard_error:.2g}",
             f"variance         {self.variance:.6g}, or {self.variance / self.mean:.4g} times the mean",
             f"law              {f'Gamma-Poisson ({self.method}), {shape}' if self.b else 'Poisson'}",
             f"overdispersion   {_p(self.overdispersion_p_value)}",
-            f"goodness of fit  {goodness_}",
+            f"goodness of fit  {fitness}",
         ]
         return "\n".join(lines + [f"note: {note}" for note in self.notes])
 

@@ -46,9 +46,9 @@ def _paper_tables(outcome: Outcome) -> list[dict[str, Any]]:
     found = {(r.beta, r.delta, r.capacity, r.method, r.measure): r for r in outcome.frame.itertuples()}
     rows = []
     for printed in PRINTED:
-        place_ = printed.beta, printed.delta, printed.capacity
+        queue = printed.beta, printed.delta, printed.capacity
         keys = [
-            (*place_, method, measure) for measure in ("mean", "std") for method in ("classical", "robust")
+            (*queue, method, measure) for measure in ("mean", "std") for method in ("classical", "robust")
         ]
         if not all(key in found for key in keys):
             return []

@@ -92,6 +92,10 @@ SAME = {
     "blank rows": table().replace("\n", "\n,\n\n"),
     "repeated header": table(order=slice(6)) + table(order=slice(6, None)),
     "count named like an index": table(header=("date", "calls per day")),
+    "numbered under #": "#,date,calls\n"
+    + "".join(f"{i},{line}\n" for i, line in enumerate(table().split()[1:])),
+    "header as NumPy writes it": "# date calls\n" + table(" ", header=()),
+    "indented footnote": table() + ",Source: the desk\n",
     "units row": table().replace("calls\n", "calls\n,per day\n"),
     "one column": column(),
     "one column, titled": 'Calls, daily, 2024\n# a "comment\nCALLS\n' + column() + "Total: many\n",
@@ -120,6 +124,10 @@ def test_every_form_gives_the_clean_files_counts(read, name):
 def test_headers_match_in_any_case_or_padding(read):
     text = table(header=(" DATE ", " Côte_Nord ,other")).encode("latin-1").replace(b"0\n", b"0,1\n")
     assert read(text, count="cote nord", time=["Date"]).counts.tolist() == COUNTS
+
+
+def test_a_header_may_start_with_a_hash(read):
+    assert read("# of calls\n" + column(), count="# of calls").counts.tolist() == COUNTS
 
 
 def test_blank_counts_and_absent_rows_are_not_zeros(read):
@@ -169,6 +177,7 @@ EVENTS = [dt.datetime(2024, 1, 31, 22) + dt.timedelta(seconds=s) for s in (7300,
         ("start,seconds", "%Y-%m-%dT%H:%M:%S.%f,17", {}),
         ("date;time;agent", '%d.%m.%Y;%H:%M:%S;"A;\nB"', {}),
         ("day\tin\tout", "%Y%m%d\t%H:%M\t%H:59", {"time": ["in", "day"]}),
+        ("ticket,opened", "#A-%S,%Y-%m-%d %H:%M:%S", {}),
         ("start,calls", "%Y-%m-%d %H:%M:%S,17", {"events": True}),
     ],
 )

@@ -37,7 +37,7 @@ class Body:
         self.left_out: dict[str, list[int]] = defaultdict(list)
         self.notes: list[str] = []
         if layout.above:
-            self.left_out["title or comment"] = [line for line, _ in layout.above]
+            self.left_out["title or comment"] = list(layout.above)
 
     def times(self, columns: list[Column], order: str | None) -> Times:
         parser, rows, lines = TimeParser(order), self._rows(), []
@@ -172,10 +172,8 @@ class Body:
         last = self.lines[-1]
         gap = min((line for line in self._breaks if line > last), default=np.inf)
         for line, cells, value in self._odd:
-            worded = any(
-                sum(map(str.isalpha, cell)) > max(2, sum(map(str.isdigit, cell)))
-                for cell in cells[:1] or cells
-            )
+            first = next(filter(None, cells))
+            worded = sum(map(str.isalpha, first)) > max(2, sum(map(str.isdigit, first)))
             valued = any(kind_of(cell) not in ("", "text") for cell in cells)
             alone = sum(map(bool, cells)) == 1 < len(self._layout.columns)
             if worded and not is_damaged(value) and ((line > last and (line > gap or not valued)) or alone):

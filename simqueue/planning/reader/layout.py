@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from simqueue.model import InvalidInputError, checks
 from simqueue.planning.reader.numbers import is_count, is_missing, readings
-from simqueue.planning.reader.sources import Row, Source, clean
+from simqueue.planning.reader.sources import TICKET, Source, clean
 from simqueue.planning.reader.spellings import spelling_of
 
 _SAMPLE_ROWS, _SAMPLE_CELLS = 2000, 50_000
@@ -26,13 +26,13 @@ def key(name: str) -> str:
     letters = "".join(
         c for c in unicodedata.normalize("NFKD", name).casefold() if not unicodedata.combining(c)
     )
-    return " ".join(re.split(r"[\s_-]+", letters)).strip()
+    return " ".join(re.split(r"[\s_-]+", letters)).strip().removeprefix("# ")
 
 
 def is_comment(cells: list[str]) -> bool:
     first = next(filter(None, cells), "")
     return first.startswith(("#", "//")) and not (
-        is_missing(first) or is_damaged(first) or first[1:].isdecimal()
+        is_missing(first) or is_damaged(first) or TICKET.fullmatch(first)
     )
 
 
@@ -79,8 +79,8 @@ class Layout:
     columns: list[Column]
     header: list[str]
     first_line: int
-    above: list[Row]
-    """The titles and comments that were passed over."""
+    above: list[int]
+    """The lines of the titles and comments that were passed over."""
 
     @property
     def width(self) -> int:
@@ -132,39 +132,32 @@ def find_layout(source: Source, wanted: list[str]) -> Layout:
     column_kinds = [_column_kind(list(column)) for column in zip(*kinds, strict=True)]
     start = _first_data_row(grid, kinds, column_kinds, wanted)
 
-    # The header names the most columns of the data; of two such rows, it is the lower one.
-    filled = [i for i in range(width) if 2 * sum(bool(row[i]) for row in grid[start:]) >= len(grid) - start]
-    headings = sorted(grid[:start], key=lambda row: sum(bool(row[i]) for i in filled))[::-1]
-    comment = next((row for line, row in rows[::-1] if line < table[start][0] and is_comment(row)), [])
-    if not headings and comment:  # as NumPy writes a header
-        headings = [[cell.lstrip("# ") for cell in comment if cell != "#"]]
-    if (
-        headings
-        and 2 * sum(map(bool, headings[0])) <= sum(map(bool, grid[start]))
-        and not all(headings[0][1:])
-    ):
-        headings = []  # a title, over a table without a header
+    first_line = table[start][0]
+    comment = next((row for line, row in rows[::-1] if line < first_line and is_comment(row)), [])
+    headings = _headings(grid[:start], grid[start:], comment)
     columns = []
-    for index in range(width):
-        sample = tuple(
-            row[index]
-            for row, found in zip(grid[start:], kinds[start:], strict=True)
-            if found[index] == column_kinds[index] != ""
-        )
-        dated = (
-            column_kinds[index] == "number" and len(sample) > 2 and all(map(_COMPACT_DATE.fullmatch, sample))
-        )
+    for index, kind in enumerate(column_kinds):
+        body = zip(grid[start:], kinds[start:], strict=True)
+        sample = tuple(row[index] for row, found in body if found[index] == kind != "")
+        if kind == "number" and len(sample) > 2 and all(map(_COMPACT_DATE.fullmatch, sample)):
+            kind = "date"
         names = tuple(row[index] for row in headings if index < len(row))
-        columns.append(
-            Column(index, names, "date" if dated else column_kinds[index] if sample else "", sample)
-        )
+        columns.append(Column(index, names, kind if sample else "", sample))
     header = headings[0] if headings else []
-    above = [
-        (n, row)
-        for n, row in rows
-        if n < table[start][0] and list(filter(None, row)) != list(filter(None, header))
-    ]
-    return Layout(columns, header, table[start][0], above)
+    named = list(filter(None, header))
+    above = [line for line, row in rows if line < first_line and list(filter(None, row)) != named]
+    return Layout(columns, header, first_line, above)
+
+
+def _headings(above: list[list[str]], data: list[list[str]], comment: list[str]) -> list[list[str]]:
+    """The rows that may name the columns. The header comes first: the lowest that names the most."""
+    filled = [i for i in range(len(data[0])) if 2 * sum(bool(row[i]) for row in data) >= len(data)]
+    if comment and sum(map(bool, comment)) >= len(filled):  # "# of calls", or a header as NumPy writes it
+        spare_mark = comment[0] == "#" and len(comment) > len(data[0])
+        above = [comment[spare_mark:] + [""] * len(data[0]), *above]
+    headings = sorted(above, key=lambda row: sum(bool(row[i]) for i in filled))[::-1]
+    only_a_title = headings and sum(map(bool, headings[0])) == 1 < len(filled) and headings[0][0]
+    return [] if only_a_title else headings
 
 
 def _column_kind(kinds: list[str]) -> str:

@@ -22,6 +22,9 @@ _SNIFFED_LINES = 400
 
 Row = tuple[int, list[str]]
 
+TICKET = re.compile(r"#[A-Za-z-]*\d+")
+"""An identifier such as #A-17, which starts like a comment but is data."""
+
 _PADDING = " \t\r\n\u00a0\u2009\u202f\u3000\u200b\u200e\u200f\ufeff\x1a\x00"
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", "  ": "spaces", " ": "spaces"}
 
@@ -141,7 +144,7 @@ def _delimiter(head: list[str]) -> str:
     """The delimiter that splits the most lines into values; "" for a single column."""
     if head and (stated := re.match(r'"?sep=(.)', head[0].lstrip("\ufeff"), re.IGNORECASE)):
         return stated[1]
-    lines = [line for line in head if line.strip(_PADDING) and not line.startswith("#")]
+    lines = [line for line in head if line.strip(_PADDING) and (line[0] != "#" or TICKET.match(line))]
     single = [clean(cells[0]) for _, cells in _split(lines, "")]
     whole = [index for index, cell in enumerate(single) if _is_value(cell) and not is_missing(cell)]
     best, most = "", len(whole)
