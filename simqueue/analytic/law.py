@@ -33,8 +33,8 @@ class Distribution:
         """P(Q = x). The Gaussian walk has its only atom at 0."""
         levels = _array("x", x)
         values = np.zeros(levels.shape)
-        if self._lattice:
-            whole = (levels > 0) & (levels < np.inf) & (levels == np.floor(levels))
+        whole = (levels > 0) & (levels < np.inf) & (levels == np.floor(levels))
+        if self._lattice and whole.any():
             values[whole] = self._evaluate("pmf", levels[whole])
         if (levels == 0).any():
             values[levels == 0] = self._p_empty
