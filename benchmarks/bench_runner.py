@@ -4,6 +4,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from statistics import fmean
 
 from benchmarks.harness import Ratio, peak_memory
 
@@ -41,8 +42,12 @@ def run() -> Iterator[Ratio]:
     (seconds, memory), (bare, _) = (min(column) for column in zip(*pairs, strict=True))
     detail = f"{seconds:.1f} against {bare:.1f} s"
     yield Ratio("runner against a bare loop, 1e5 exact queues", seconds / bare, at_most=1.5, detail=detail)
+    # One long run averages over the machine's load, so it meets the mean of short runs on both sides of it.
     longer, more = run_study(EXACT.format(points=10**6))
-    yield Ratio("time, 1e6 queues against 1e5", longer / seconds, at_most=11)
+    short_runs = [run for run, _ in pairs] + [run_study(EXACT.format(points=10**5)) for _ in pairs]
+    times = [elapsed for elapsed, _ in short_runs]
+    detail = f"{longer:.0f} against {min(times):.1f} to {max(times):.1f} s"
+    yield Ratio("time, 1e6 queues against 1e5", longer / fmean(times), at_most=11, detail=detail)
     yield Ratio("peak memory, 1e6 queues against 1e5", more / memory, at_most=2)
     (one, _), (two, _) = (run_study(SIMULATED, jobs) for jobs in (1, 2))
     yield Ratio(
