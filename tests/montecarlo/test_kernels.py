@@ -31,10 +31,10 @@ def draws(sampler, size, seed=1):
 def test_every_lane_is_numpys_sfc64_bit_for_bit():
     generators = [np.random.SFC64(seed) for seed in range(64)]
     state = np.array([generator.state["state"]["state"] for generator in generators]).T.ravel()
-    words = np.empty(1000 * 64, np.uint64)
+    words = np.empty(1003 * 64, np.uint64)  # whole passes, and rows left over
     kernels.fill_words(state, words)
     np.testing.assert_array_equal(
-        words.reshape(-1, 64).T, [generator.random_raw(1000) for generator in generators]
+        words.reshape(-1, 64).T, [generator.random_raw(1003) for generator in generators]
     )
 
 
