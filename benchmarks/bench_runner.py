@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from statistics import fmean
 
-from benchmarks.harness import Ratio, peak_memory
+from benchmarks.harness import Ratio, best_times, peak_memory
 
 EXACT = """
 methods = ["exact"]
@@ -49,7 +49,7 @@ def run() -> Iterator[Ratio]:
     detail = f"{longer:.0f} against {min(times):.1f} to {max(times):.1f} s"
     yield Ratio("time, 1e6 queues against 1e5", longer / fmean(times), at_most=11, detail=detail)
     yield Ratio("peak memory, 1e6 queues against 1e5", more / memory, at_most=2)
-    (one, _), (two, _) = (run_study(SIMULATED, jobs) for jobs in (1, 2))
+    one, two = best_times(lambda: run_study(SIMULATED, 1), lambda: run_study(SIMULATED, 2), rounds=3)
     yield Ratio(
         "two jobs against one, simulation study",
         one / two,
