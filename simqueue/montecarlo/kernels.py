@@ -5,7 +5,6 @@ Backlogs and sums are doubles: exact for whole numbers up to 2⁵³, and they ca
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numba
@@ -14,6 +13,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from simqueue.compiling import compiled, inlined
 from simqueue.model import FloatArray, IntArray
 
 Words = NDArray[np.uint64]
@@ -34,14 +34,6 @@ def aligned_zeros(size: int, dtype: type) -> NDArray[Any]:
     return spare[-spare.ctypes.data % _CACHE_LINE // 8 :][:size]
 
 
-def _compiled(function: Callable[..., Any]) -> Any:
-    try:
-        return numba.njit(nogil=True, cache=True, error_model="numpy")(function)
-    except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
-        return numba.njit(nogil=True, error_model="numpy")(function)
-
-
-_inlined: Any = numba.njit(inline="always", error_model="numpy")
 _intrinsic: Any = intrinsic
 
 
@@ -57,7 +49,7 @@ def _stack_block(_context: Any) -> Any:
     return numba.types.CPointer(numba.uint64)(), generate
 
 
-@_inlined
+@inlined
 def _next_word(state: Words, lane: int) -> Any:
     """Doty-Humphrey's SFC64. `state` holds every lane's a, then b, c and counter."""
     a, b, c, counter = state[lane], state[LANES + lane], state[2 * LANES + lane], state[3 * LANES + lane]
@@ -69,7 +61,7 @@ def _next_word(state: Words, lane: int) -> Any:
     return word
 
 
-@_compiled
+@compiled
 def fill_words(state: Words, words: Words) -> None:
     rows = len(words) // LANES
     for row in range(0, rows - rows % _PASS, _PASS):
@@ -86,7 +78,7 @@ def fill_words(state: Words, words: Words) -> None:
             line[lane] = _next_word(state, lane)
 
 
-@_compiled
+@compiled
 def build_alias(weights: IntArray) -> Words:
     """Walker's alias table for a power-of-two count of whole weights that sum to 2⁶². Overwrites them.
 
@@ -109,7 +101,7 @@ def build_alias(weights: IntArray) -> Words:
     return table
 
 
-@_compiled
+@compiled
 def fill_alias(state: Words, table: Words, offset: float, steps: FloatArray) -> None:
     words = numba.carray(_stack_block(), _BLOCK)
     entries = numba.carray(_stack_block(), _BLOCK)
@@ -124,17 +116,17 @@ def fill_alias(state: Words, table: Words, offset: float, steps: FloatArray) -> 
             block[i] = np.int32(chosen & mask) + offset
 
 
-@_inlined
+@inlined
 def _uniform(state: Words, lane: int) -> float:
     return (np.int64(_next_word(state, lane) >> _U(11)) + 0.5) * 2.0**-53
 
 
-@_inlined
+@inlined
 def _candidate(word: Any, edges: FloatArray) -> float:
     return ((np.int64(word) >> 12) + 0.5) * 2.0**-51 * edges[word & _U(LAYERS - 1)]
 
 
-@_compiled
+@compiled
 def _finish_normal(state: Words, lane: int, word: Any, edges: FloatArray) -> float:
     """The ziggurat's slow path (Marsaglia and Tsang), for a candidate outside its layer's core."""
     while True:
@@ -152,7 +144,7 @@ def _finish_normal(state: Words, lane: int, word: Any, edges: FloatArray) -> flo
         word = _next_word(state, lane)
 
 
-@_compiled
+@compiled
 def fill_normal(state: Words, edges: FloatArray, drift: float, steps: FloatArray) -> None:
     words = numba.carray(_stack_block(), _BLOCK)
     values = numba.carray(_stack_block(), _BLOCK).view(np.float64)
@@ -173,7 +165,7 @@ def fill_normal(state: Words, edges: FloatArray, drift: float, steps: FloatArray
             block[i] = values[i] + drift
 
 
-@_inlined
+@inlined
 def _lindley_pass(steps: FloatArray, rows: int, chains: FloatArray) -> None:
     for lane in range(LANES):
         backlog, total = chains[lane], chains[LANES + lane]
@@ -188,7 +180,7 @@ def _lindley_pass(steps: FloatArray, rows: int, chains: FloatArray) -> None:
         chains[2 * LANES + lane], chains[3 * LANES + lane] = squares, backlogged
 
 
-@_compiled
+@compiled
 def lindley(steps: FloatArray, chains: FloatArray) -> None:
     """Advance each lane. `chains` holds every lane's backlog, then its ΣQ, ΣQ² and count of Q > 0."""
     rows = len(steps) // LANES
@@ -198,7 +190,7 @@ def lindley(steps: FloatArray, chains: FloatArray) -> None:
         _lindley_pass(steps[row * LANES :], 1, chains)
 
 
-@_compiled
+@compiled
 def run_alias(state: Words, table: Words, offset: float, periods: int, chains: FloatArray) -> None:
     steps = numba.carray(_stack_block(), _BLOCK).view(np.float64)
     for done in range(0, periods, _ROWS):
@@ -207,7 +199,7 @@ def run_alias(state: Words, table: Words, offset: float, periods: int, chains: F
         lindley(block, chains)
 
 
-@_compiled
+@compiled
 def run_normal(state: Words, edges: FloatArray, drift: float, periods: int, chains: FloatArray) -> None:
     steps = numba.carray(_stack_block(), _BLOCK).view(np.float64)
     for done in range(0, periods, _ROWS):
@@ -216,7 +208,7 @@ def run_normal(state: Words, edges: FloatArray, drift: float, periods: int, chai
         lindley(block, chains)
 
 
-@_compiled
+@compiled
 def climb(steps: FloatArray, levels: FloatArray, last: FloatArray, highest: FloatArray, walk: int) -> int:
     """Spend `steps` on walks from 0, one after another, each until it is about to pass its level.
 
