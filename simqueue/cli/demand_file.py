@@ -1,6 +1,8 @@
-"""The options for reading a demand file, shared by `fit` and `size`."""
+"""The options for reading a demand file, and the output about it, that commands share."""
 
-from dataclasses import fields
+import functools
+import inspect
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,37 +13,73 @@ if TYPE_CHECKING:
 
     from simqueue.planning.fitting import Fit
     from simqueue.planning.patterns import Pattern
-    from simqueue.planning.reader import DemandSeries
+    from simqueue.reading import DemandSeries
 
 FILE_HELP = "CSV, TSV, text or xlsx; - for standard input."
-Count = Annotated[str | None, typer.Option(help="The column of counts, or FIRST:LAST for one an interval.")]
-Time = Annotated[
-    list[str] | None, typer.Option(help="The column of times; twice for a date and a time of day.")
-]
-Period = Annotated[str | None, typer.Option(help="Sum to periods such as 15min, 1h, 1d, 1w or 1month.")]
-Events = Annotated[bool, typer.Option("--events", help="Each row is one event.")]
-DateOrder = Annotated[str | None, typer.Option(help="dmy, mdy or ymd, where the dates leave it open.")]
-Decimal = Annotated[str | None, typer.Option(help="point or comma, where the numbers leave it open.")]
-Sheet = Annotated[str | None, typer.Option(help="The workbook's sheet.")]
-Encoding = Annotated[str | None, typer.Option(help="The text encoding, if the guess is wrong.")]
 Method = Annotated[str, typer.Option(help="mle or moments.")]
 Plot = Annotated[Path | None, typer.Option(help="Save a figure here: .png, .pdf or .svg.")]
 
+FileOptions = dict[str, Any]
+"""The file options that the user gave, as keywords of `read_counts`."""
 
-def read_and_fit(given: dict[str, Any]) -> tuple["DemandSeries", "Fit", list["Pattern"]]:
-    """`given` has the command's arguments by name."""
+_FILE_OPTIONS: dict[str, tuple[Any, str]] = {
+    "count": (str, "The column of counts, or FIRST:LAST for one an interval."),
+    "time": (list[str], "The column of times; twice for a date and a time of day."),
+    "period": (str, "Sum to periods such as 15min, 1h, 1d, 1w or 1month."),
+    "events": (bool, "Each row is one event."),
+    "date_order": (str, "dmy, mdy or ymd, where the dates leave it open."),
+    "decimal": (str, "point or comma, where the numbers leave it open."),
+    "sheet": (str, "The workbook's sheet."),
+    "encoding": (str, "The text encoding, if the guess is wrong."),
+}
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def with_file_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command every file option, in the place of its keyword `reading: FileOptions`."""
+    flags = [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=None,
+            annotation=Annotated[kind | None, typer.Option(flag(name), help=text, metavar="<str>")],
+        )
+        for name, (kind, text) in _FILE_OPTIONS.items()
+    ]
+    own = inspect.signature(command).parameters.values()
+    parameters = [new for old in own for new in (flags if old.name == "reading" else [old])]
+
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        options = {name: given.pop(name) for name in _FILE_OPTIONS}
+        command(**given, reading={name: value for name, value in options.items() if value not in (None, [])})
+
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
+
+
+def read(file: str, reading: FileOptions) -> "DemandSeries":
+    from simqueue.reading import ReadOptions, read_series
+
+    return read_series(file, ReadOptions(**reading))
+
+
+def read_and_fit(
+    file: str, reading: FileOptions, method: str, plot: Path | None
+) -> tuple["DemandSeries", "Fit", list["Pattern"]]:
+    """`plot` is only checked, so that a wrong suffix is refused before a long read."""
     from simqueue.planning import fit
     from simqueue.planning.patterns import find_patterns
-    from simqueue.planning.reader import ReadOptions, read_series
     from simqueue.runner.files import figure_format
 
-    if given["plot"]:
-        figure_format(Path(given["plot"]))
-    options = {
-        field.name: given[field.name] for field in fields(ReadOptions) if given[field.name] not in (None, ())
-    }
-    series = read_series(given["file"], ReadOptions(**options))
-    return series, fit(series.counts, given["method"]), find_patterns(series.counts, series.period_seconds)
+    if plot:
+        figure_format(plot)
+    series = read(file, reading)
+    return series, fit(series.counts, method), find_patterns(series.counts, series.period_seconds)
 
 
 def fit_fields(series: "DemandSeries", fitted: "Fit", patterns: list["Pattern"]) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import re
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -15,11 +15,9 @@ if TYPE_CHECKING:
     from simqueue.planning.sizing import Candidate
     from simqueue.planning.targets import Target
 
-_FILE_ONLY = ("count", "time", "period", "events", "date_order", "decimal", "sheet", "encoding", "plot")
 
-
+@shared.with_file_options
 def size(
-    context: typer.Context,
     file: Annotated[str | None, typer.Argument(help=shared.FILE_HELP)] = None,
     a: options.Shape = None,
     b: options.Scale = None,
@@ -35,14 +33,8 @@ def size(
     backlog_cost: Annotated[
         float | None, typer.Option(help="... and this a unit of backlog, each period.")
     ] = None,
-    count: shared.Count = None,
-    time: shared.Time = None,
-    period: shared.Period = None,
-    events: shared.Events = False,
-    date_order: shared.DateOrder = None,
-    decimal: shared.Decimal = None,
-    sheet: shared.Sheet = None,
-    encoding: shared.Encoding = None,
+    *,
+    reading: shared.FileOptions,
     method: shared.Method = "mle",
     plot: shared.Plot = None,
     json: options.Json = False,
@@ -55,17 +47,17 @@ def size(
         target = Target.of(p_backlog, mean_backlog, quantile, max_backlog, capacity_cost, backlog_cost)
     except InvalidInputError as error:
         raise InvalidInputError(
-            re.sub(r"\b(\w+_\w+|quantile)\b", lambda name: _flag(name[0]), str(error))
+            re.sub(r"\b(\w+_\w+|quantile)\b", lambda name: shared.flag(name[0]), str(error))
         ) from None
     if (file is None) == all(value is None for value in (a, b, mean, variance)):
         raise InvalidInputError(
             "give either a FILE, or the demand as --mean and --variance or as --a and --b"
         )
     if file is not None:
-        _size_from_file(context.params, target, plot, json)
+        _size_from_file(file, reading, method, target, plot, json)
         return
-    if stray := [name for name in _FILE_ONLY if context.params[name]]:
-        raise InvalidInputError(f"{_flag(stray[0])} needs a FILE")
+    if stray := [*reading, *(["plot"] if plot else [])]:
+        raise InvalidInputError(f"{shared.flag(stray[0])} needs a FILE")
     sizing = size_for(options.demand_from(a, b, mean, variance), target)
     if json:
         options.print_json(asdict(sizing))
@@ -74,17 +66,15 @@ def size(
         _print_candidates(target, {"": {"exact": sizing, **sizing.rules}})
 
 
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
-def _size_from_file(given: dict[str, Any], target: "Target", plot: Path | None, json: bool) -> None:
+def _size_from_file(
+    file: str, reading: shared.FileOptions, method: str, target: "Target", plot: Path | None, json: bool
+) -> None:
     from simqueue.model import least_stable_capacity
     from simqueue.planning.hindsight import least_in_hindsight, observed
     from simqueue.planning.observed import present
     from simqueue.planning.sizing import candidate, size_for
 
-    series, fitted, patterns = shared.read_and_fit(given)
+    series, fitted, patterns = shared.read_and_fit(file, reading, method, plot)
     sizing, counts = size_for(fitted, target), present(series.counts)
     hindsight = least_in_hindsight(counts, target)
     predicted: dict[str, Candidate] = {"exact": sizing, **sizing.rules}
@@ -95,7 +85,7 @@ def _size_from_file(given: dict[str, Any], target: "Target", plot: Path | None, 
     if plot:
         from simqueue.planning.figures import sizing_figure
 
-        title = f"{Path(given['file']).name}: capacity {sizing.capacity} for {target}".removeprefix("-: ")
+        title = f"{Path(file).name}: capacity {sizing.capacity} for {target}".removeprefix("-: ")
         shared.save_figure(
             sizing_figure(series.counts, fitted.demand, target, sizing, hindsight, title), plot
         )

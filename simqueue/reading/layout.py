@@ -7,9 +7,9 @@ from collections import Counter
 from dataclasses import dataclass
 
 from simqueue.model import InvalidInputError, checks
-from simqueue.planning.reader.numbers import is_count, is_missing, readings
-from simqueue.planning.reader.sources import TICKET, Source, clean
-from simqueue.planning.reader.spellings import spelling_of
+from simqueue.reading.numbers import is_count, is_missing, readings
+from simqueue.reading.sources import TICKET, Source, clean
+from simqueue.reading.spellings import spelling_of
 
 _SAMPLE_ROWS, _SAMPLE_CELLS = 2000, 50_000
 _HEADER_ROWS = 40

@@ -8,7 +8,9 @@ from decimal import Decimal
 import numpy as np
 
 from simqueue.model import FloatArray, InvalidInputError
-from simqueue.planning.observed import MAX_COUNT
+
+MAX_COUNT = 10**15
+"""Below 2⁵³, so that a float holds every count exactly."""
 
 _MISSING = {
     "",

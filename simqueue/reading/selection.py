@@ -5,10 +5,10 @@ import re
 import numpy as np
 
 from simqueue.model import InvalidInputError
-from simqueue.planning.reader.layout import Column, Layout, key, listed
-from simqueue.planning.reader.options import ReadOptions
-from simqueue.planning.reader.spellings import spelling_of
-from simqueue.planning.reader.times import Times
+from simqueue.reading.layout import Column, Layout, key, listed
+from simqueue.reading.options import ReadOptions
+from simqueue.reading.spellings import spelling_of
+from simqueue.reading.times import Times
 
 _TIME_NAME = re.compile(r"\b(date|datum|time|timestamp|datetime|epoch)\b")
 _INDEX_NAME = re.compile(

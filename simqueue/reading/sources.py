@@ -12,9 +12,9 @@ from pathlib import Path
 
 from simqueue.encoding import guessed_code_page, marked_encoding
 from simqueue.model import InvalidInputError
-from simqueue.planning.reader.numbers import is_missing, readings
-from simqueue.planning.reader.options import ReadOptions
-from simqueue.planning.reader.spellings import spelling_of
+from simqueue.reading.numbers import is_missing, readings
+from simqueue.reading.options import ReadOptions
+from simqueue.reading.spellings import spelling_of
 
 MAX_BYTES = 2**31
 MAX_LINES = 3 * 10**7
@@ -53,7 +53,7 @@ def clean_column(rows: Sequence[list[str]], index: int) -> list[str]:
 def open_source(path: str, options: ReadOptions) -> Source:
     data = _read(path)
     if data.startswith(b"PK\x03\x04"):
-        from simqueue.planning.reader.workbook import read_sheet
+        from simqueue.reading.workbook import read_sheet
 
         name, rows = read_sheet(data, options.sheet)
         return Source(lambda: enumerate(rows, 1), f"sheet {name!r}")

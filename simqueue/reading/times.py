@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simqueue.model import IntArray, InvalidInputError
-from simqueue.planning.reader.spellings import ORDERS, Span, Spelling, spelling_of
+from simqueue.reading.spellings import ORDERS, Span, Spelling, spelling_of
 
 DAY = 86_400
 ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from simqueue.model import FloatArray, IntArray, InvalidInputError
-from simqueue.planning.reader.layout import Column, Layout, is_comment, is_damaged, is_total, key, kind_of
-from simqueue.planning.reader.numbers import parse_counts, readings
-from simqueue.planning.reader.sources import Row, Source, clean, clean_column
-from simqueue.planning.reader.times import TimeParser, Times
+from simqueue.reading.layout import Column, Layout, is_comment, is_damaged, is_total, key, kind_of
+from simqueue.reading.numbers import parse_counts, readings
+from simqueue.reading.sources import Row, Source, clean, clean_column
+from simqueue.reading.times import TimeParser, Times
 
 MAX_COUNTS = 10**7
 _BLOCK = 20_000

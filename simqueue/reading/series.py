@@ -1,19 +1,24 @@
 """`read_series`: from a file to a count for each period, with an account of how it was read."""
 
 import gc
+import os
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from simqueue.model import FloatArray, IntArray, InvalidInputError, checks
-from simqueue.planning.reader import selection
-from simqueue.planning.reader.body import Body
-from simqueue.planning.reader.layout import Column, Layout, find_layout
-from simqueue.planning.reader.options import ReadOptions
-from simqueue.planning.reader.periods import Grid, Period, bin_counts, bin_events
-from simqueue.planning.reader.sources import open_source
-from simqueue.planning.reader.spellings import ORDERS
-from simqueue.planning.reader.times import DAY, Times
+from simqueue.reading import selection
+from simqueue.reading.body import Body
+from simqueue.reading.layout import Column, Layout, find_layout
+from simqueue.reading.options import ReadOptions
+from simqueue.reading.periods import Grid, Period, bin_counts, bin_events
+from simqueue.reading.sources import open_source
+from simqueue.reading.spellings import ORDERS
+from simqueue.reading.times import DAY, Times
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
@@ -25,6 +30,24 @@ class DemandSeries:
     period_seconds: int | None
     account: tuple[str, ...]
     """Which columns were read, how many periods, and what was left out."""
+    grid: Grid
+
+    def to_pandas(self) -> "pd.Series":
+        import pandas as pd
+
+        period, index = self.grid.period, None
+        if period:
+            step = f"{period.months}MS" if period.months else str(period).replace("d", "D")
+            first = pd.Timestamp(self.grid.start, unit="s")
+            index = pd.date_range(first, periods=len(self.counts), freq=step, name="time")
+        series = pd.Series(self.counts, index, name="count")
+        series.attrs["reading"] = self.account
+        return series
+
+
+def read_counts(path: str | os.PathLike[str], **options: Any) -> "pd.Series":
+    """A file's count for each period, NaN where one is missing. The keywords are the flags of `fit`."""
+    return read_series(os.fspath(path), ReadOptions(**options)).to_pandas()
 
 
 def read_series(path: str, options: ReadOptions) -> DemandSeries:
@@ -80,7 +103,7 @@ def _read(path: str, options: ReadOptions) -> DemandSeries:
     account.append(f"{np.count_nonzero(~np.isnan(grid.counts)):,} periods{length}")
     account += filter(None, [times and times.note, *body.notes, *grid.notes])
     account += [f"left out: {what}, {_lines(lines)}" for what, lines in body.left_out.items() if lines]
-    return DemandSeries(grid.counts, (grid.period and grid.period.seconds) or None, tuple(account))
+    return DemandSeries(grid.counts, (grid.period and grid.period.seconds) or None, tuple(account), grid)
 
 
 def _numbering(layout: Layout, timed: list[Column], counted: list[Column]) -> list[Column]:

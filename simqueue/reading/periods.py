@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simqueue.model import FloatArray, IntArray, InvalidInputError
-from simqueue.planning.reader.times import DAY, Times
+from simqueue.reading.times import DAY, Times
 
 MAX_PERIODS = 10**7
 
@@ -61,12 +61,27 @@ class Period(NamedTuple):
         slots = (moments - origin) // self.seconds
         return slots - slots.min()
 
+    def start(self, times: Times) -> int:
+        """When the period of the earliest time begins."""
+        if self.months:
+            return int(
+                times.wall.min()
+                .astype("datetime64[s]")
+                .astype("datetime64[M]")
+                .astype("datetime64[s]")
+                .astype(int)
+            )
+        first = int((times.instant if self.seconds % DAY else times.wall).min())
+        return first - ((first - _MONDAY) % _WEEK if self.from_monday else first % DAY) % self.seconds
+
 
 class Grid(NamedTuple):
     counts: FloatArray
     """A slot for every period from the first to the last, NaN where there is no count."""
     period: Period | None
     notes: list[str]
+    start: int = 0
+    """When the first period begins, in seconds since 1970."""
 
 
 def bin_events(times: Times, period: Period) -> Grid:
@@ -77,7 +92,7 @@ def bin_events(times: Times, period: Period) -> Grid:
     notes = [f"{len(times.wall):,} events; {empty:,} periods without one count as 0"]
     if (longest := int(np.diff(np.flatnonzero(counts)).max(initial=1)) - 1) > max(len(counts) / 2, 10):
         notes.append(f"{longest:,} periods in a row are empty: check for a mistyped date")
-    return Grid(counts, period, notes)
+    return Grid(counts, period, notes, period.start(times))
 
 
 def bin_counts(times: Times, counts: FloatArray, lines: IntArray, period: Period | None) -> Grid:
@@ -93,7 +108,9 @@ def bin_counts(times: Times, counts: FloatArray, lines: IntArray, period: Period
     if period is None:
         if own is None or (slots := own.slots(times)).max() >= MAX_PERIODS:
             return Grid(counts[order], None, ["the times are irregular, so each row is one period"])
-        return _grid(slots, counts, own, [])
+        return _grid(slots, counts, own, [])._replace(
+            start=own.start(times) if own.months else int(times.wall.min())
+        )
     if own and not _divides(own, period):
         raise InvalidInputError(
             f"the rows are {own} apart, so --period {period} must be a whole multiple of that"
@@ -110,10 +127,11 @@ def bin_counts(times: Times, counts: FloatArray, lines: IntArray, period: Period
         if cut:
             notes.append(f"left out: {len(cut)} incomplete periods at the ends of the file")
             kept = ~np.isin(slots, cut)
+            times = times._replace(wall=times.wall[kept], instant=times.instant[kept])
             slots, counts = slots[kept] - slots[kept].min(), counts[kept]
         if (short := np.count_nonzero(inner < usual)) and not period.months:
             notes.append(f"{short:,} periods have fewer than the usual {usual} rows, and sum those they have")
-    return _grid(slots, counts, period, notes)
+    return _grid(slots, counts, period, notes)._replace(start=period.start(times))
 
 
 def _grid(slots: IntArray, counts: FloatArray, period: Period, notes: list[str]) -> Grid:

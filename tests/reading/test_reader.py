@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 
 import simqueue as sq
-from simqueue.planning.reader import ReadOptions, read_series, sources
+from simqueue.reading import ReadOptions, read_series, sources
 
 NAN = np.nan
 COUNTS = [3958, 12, 0, 1234, 87, 1500, 640, 2001, 999, 10500, 7, 1080, 33, 1200, 5]
