@@ -1,0 +1,40 @@
+"""What control variates need to know about the step X of a Lindley recursion."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from simqueue.model import FloatArray
+
+# Cells of probability whose odds double from one to the next, from 1e-15 to 1/2.
+_EDGES = np.append(0, special.expit(np.linspace(-34.5, 0, 51)))
+
+
+@dataclass(frozen=True, eq=False)
+class StepLaw:
+    moments: tuple[float, float, float]
+    """E X, E X² and E X³, to full accuracy. One that does not exist is infinite or NaN."""
+    values: FloatArray
+    """With `weights`, a rough discrete picture of the law that reaches far into both tails."""
+    weights: FloatArray
+
+    @cached_property
+    def sketch(self) -> tuple[FloatArray, FloatArray]:
+        """`values` and `weights` thinned to at most a hundred points, most of them in the tails."""
+        order = np.argsort(self.values)
+        values, weights = self.values[order], self.weights[order]
+        # Each tail is summed from its own end, where 1 − cdf would lose it.
+        below, above = np.cumsum(weights), np.cumsum(weights[::-1])[::-1]
+        cells = np.searchsorted(_EDGES, np.minimum(below, above)) + len(_EDGES) * (below > above)
+        masses = np.bincount(cells, weights)
+        return np.bincount(cells, weights * values)[masses > 0] / masses[masses > 0], masses[masses > 0]
+
+
+def outline(law: Any) -> tuple[FloatArray, FloatArray]:
+    """Rough values and weights for a law that has SciPy's `ppf` and `isf`."""
+    middles, masses = (_EDGES[1:] + _EDGES[:-1]) / 2, np.diff(_EDGES)
+    values = np.append(law.ppf(middles), law.isf(middles)).astype(float)
+    return values[np.isfinite(values)], np.tile(masses, 2)[np.isfinite(values)]
