@@ -11,7 +11,7 @@ import simpy
 import simqueue as sq
 from benchmarks.harness import Ratio, best_times, peak_memory
 from simqueue.montecarlo import kernels
-from simqueue.montecarlo.walks import walk_of
+from simqueue.montecarlo.walk import walk_of
 
 PERIODS = 10**8
 QUEUE = sq.Queue(sq.GammaPoisson(55, 1.5), 100)

@@ -57,9 +57,17 @@ __all__ = [
 # Loaded on first use, so that `import simqueue` does not pay for Numba, pandas or Hypothesis.
 _LAZY = {
     "analytic": ("approximate", "distribution", "solve", "transient"),
+    "analytic.sweep": ("sweep",),
+    "model.demand.modulated": ("Modulated",),
+    "model.systems.cycle": ("Cycle",),
+    "model.systems.gg1": ("GG1",),
+    "model.systems.loss_queue": ("LossQueue",),
     "montecarlo": ("estimate_tail", "sample", "simulate"),
-    "planning": ("fit", "replay", "size"),
+    "planning": ("backtest", "fit", "plan", "replay", "size"),
+    "reading": ("read_counts",),
+    "runner.api": ("run",),
     "validation": ("compare", "convergence", "falsify"),
+    "validation.worst": ("worst_case",),
 }
 
 

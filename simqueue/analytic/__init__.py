@@ -1,18 +1,25 @@
 """Exact values, the whole law, and the approximations."""
 
-from simqueue.analytic.approximations import APPROXIMATIONS, approximate
+from simqueue.analytic import systems
+from simqueue.analytic.approximations import approximate, approximation_names
 from simqueue.analytic.evaluation import Evaluator
 from simqueue.analytic.exact import EXACT_METHODS, solve
 from simqueue.analytic.law import distribution
+from simqueue.analytic.solver import Approximation, Law, Solver, solvers
 from simqueue.analytic.time_dependent import relaxation_time, transient
 
 __all__ = [
-    "APPROXIMATIONS",
     "EXACT_METHODS",
+    "Approximation",
     "Evaluator",
+    "Law",
+    "Solver",
     "approximate",
+    "approximation_names",
     "distribution",
     "relaxation_time",
     "solve",
+    "solvers",
+    "systems",
     "transient",
 ]

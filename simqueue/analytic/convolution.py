@@ -39,6 +39,10 @@ def convolve(left: FloatArray, right: FloatArray, floor: float) -> FloatArray:
     return total * top
 
 
+def tail_sums(values: FloatArray) -> FloatArray:
+    return np.cumsum(values[::-1])[::-1]
+
+
 def _bands(values: FloatArray, levels: int) -> list[tuple[int, FloatArray]]:
     """Each band's entries, scaled into (2⁻⁸, 1], with zeros in place of the others."""
     scaled = values / values.max()

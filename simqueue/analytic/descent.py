@@ -11,14 +11,11 @@ depends on the load but not on s.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from simqueue.model import FloatArray, GammaPoisson
-
-ComplexArray = NDArray[np.complexfloating[Any, Any]]
+from simqueue.model import ComplexArray, FloatArray, GammaPoisson
 
 STEP = 0.06
 _DEPTH = 46.0  # The path ends where exp(K) has fallen by exp(−46), or 1e-20.

@@ -1,58 +1,119 @@
-"""One interface to every analytic method and every measure."""
+"""The analytic engine as a source of measures."""
 
 import math
-from functools import cached_property
+from dataclasses import dataclass
+from typing import Any
 
-from simqueue.analytic.approximations import APPROXIMATIONS, approximate
-from simqueue.analytic.exact import solve
-from simqueue.analytic.law import RESOLVED, Distribution, distribution
-from simqueue.model import AccuracyError, GaussianWalk, InvalidInputError, Measure, Performance, Queue, System
-from simqueue.model.queue import checked_queue
+from simqueue.analytic.approximations import approximate, approximation_of
+from simqueue.analytic.distances import distance_to_walk
+from simqueue.analytic.exact import EXACT_METHODS, solve
+from simqueue.analytic.law import distribution
+from simqueue.analytic.solver import Tails, solvers
+from simqueue.model import (
+    AccuracyError,
+    GaussianWalk,
+    InvalidInputError,
+    Measure,
+    Performance,
+    SimqueueError,
+    System,
+)
 
 
 class Evaluator:
     """The measures of one system by one exact method or approximation. Shared work is done once."""
 
     def __init__(self, system: System, method: str = "auto") -> None:
-        self._system, self._method = system, method
-        self._performance: Performance | None = None
+        self._system, self._method = system, "auto" if method == "exact" else method
+        self._exact = self._method in EXACT_METHODS
+        self._performance: Performance | SimqueueError | None = None
+        self._tails: Tails | None = None
 
-    def __call__(self, measure: Measure) -> float:
-        if measure.kind not in ("quantile", "tail"):
-            if self._performance is None:
-                self._performance = self._five_measures()
-            return getattr(self._performance, measure.kind)
-        scale, law = self._scaled_law
-        if measure.kind == "quantile":
-            return scale * float(law.ppf(measure.argument))
-        value = float(law.sf(measure.level(self._system) / scale))
-        if value < RESOLVED and not _resolves_every_tail(law.queue):
-            raise AccuracyError(f"{measure.name} is below {RESOLVED:g}, the least that this law resolves")
+    def __call__(self, measure: Measure) -> Any:
+        return measure.read(self)
+
+    def summary(self, measure: Measure) -> float:
+        system, method = self._system, self._method
+        if self._performance is None:
+            try:
+                self._performance = solve(system, method) if self._exact else approximate(system, method)
+            except SimqueueError as error:
+                self._performance = error  # It may have taken long, and the next measure would try again.
+        if isinstance(self._performance, SimqueueError):
+            raise self._performance
+        value = measure.of(self._performance, system)
+        return value / measure.unit(system) ** measure.power if measure.in_sigmas else value
+
+    def quantile(self, measure: Measure) -> float:
+        return float(self._law().ppf(measure.argument))
+
+    def tail(self, measure: Measure) -> float:
+        law, level = self._law(), measure.level(self._system)
+        value, least = float(law.sf(level)), getattr(law, "resolution", 0)
+        if value < least and level < law.ppf(1):
+            raise AccuracyError(f"{measure.name} is below {least:g}, the least that this law resolves")
         return value
 
-    def _five_measures(self) -> Performance:
-        if self._method in APPROXIMATIONS:
-            return approximate(checked_queue(self._system), self._method)
-        return solve(self._system, self._method)
+    def kolmogorov(self, measure: Measure) -> float | None:
+        return distance_to_walk(self._system) if self._exact else None
 
-    @cached_property
-    def _scaled_law(self) -> tuple[float, Distribution]:
+    def relaxation(self, measure: Measure) -> float | None:
+        return float(solvers(self._system).relaxation_time()) if self._exact else None
+
+    def sigma(self, measure: Measure) -> float | None:
+        return self._scaled_walk()[0]
+
+    def hedge(self, measure: Measure) -> float | None:
+        return self._scaled_walk()[1]
+
+    def _scaled_walk(self) -> tuple[float, float] | tuple[None, None]:
+        if self._exact:
+            return self._system.sigma, self._system.beta
+        scaled_walk = approximation_of(self._system, self._method).scaled_walk
+        return scaled_walk(self._system) if scaled_walk else (None, None)
+
+    def _law(self) -> Tails:
+        if self._tails is None:
+            self._tails = self._build_law()
+        return self._tails
+
+    def _build_law(self) -> Tails:
+        system = self._system
         if self._method in ("auto", "pollaczek"):
-            return 1.0, distribution(self._system)
-        scaled_walk = getattr(APPROXIMATIONS.get(self._method), "scaled_walk", None)
-        if scaled_walk is None:
-            raise InvalidInputError(
-                f"method {self._method!r} gives no quantiles or tails; 'classical' and 'robust' do"
-            )
-        scale, beta = scaled_walk(checked_queue(self._system))
-        return (
-            (scale, distribution(GaussianWalk(beta)))
-            if math.isfinite(beta)
-            else (1.0, distribution(self._system))
+            return distribution(system)
+        if not self._exact:
+            approximation = approximation_of(system, self._method)
+            if approximation.law:
+                return approximation.law(system)
+            if approximation.scaled_walk:
+                scale, beta = approximation.scaled_walk(system)
+                if math.isinf(beta):  # Constant steps leave no backlog.
+                    return distribution(system)
+                return _Scaled(distribution(GaussianWalk(beta)), scale)
+        able = [
+            name for name, other in solvers(system).approximations.items() if other.law or other.scaled_walk
+        ]
+        raise InvalidInputError(
+            f"method {self._method!r} gives no quantiles or tails; choose from {', '.join(['exact', *able])}"
         )
 
 
-def _resolves_every_tail(system: System) -> bool:
-    if not isinstance(system, Queue):
-        return True
-    return system.demand.gamma_poisson is not None or system.demand.maximum <= system.capacity
+@dataclass(frozen=True)
+class _Scaled:
+    law: Tails
+    scale: float
+
+    def sf(self, x: Any) -> Any:
+        return self.law.sf(x / self.scale)
+
+    def ppf(self, q: Any) -> Any:
+        return self.scale * self.law.ppf(q)
+
+
+def noise(system: System, measure: Measure, exact: float) -> float:
+    """The relative error that rounding alone can cause in a comparison with this exact value."""
+    # A formula that subtracts mean demand from capacity loses digits, and a tail magnifies the loss.
+    cancelled = abs(1 - system.rho)
+    subtraction = 4e-16 / cancelled * (1 + system.beta**2) if cancelled > 0 else 0
+    step = 1 / exact if measure.kind == "quantile" and system.lattice and exact else 0
+    return solvers(system).tolerance(measure) + subtraction + step

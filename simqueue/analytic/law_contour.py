@@ -17,8 +17,7 @@ from functools import cached_property
 
 import numpy as np
 
-from simqueue.analytic.descent import ComplexArray
-from simqueue.model import AccuracyError, FloatArray, GammaPoisson
+from simqueue.model import AccuracyError, ComplexArray, FloatArray, GammaPoisson
 from simqueue.model.special import expm1mx, log1pmx
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from simqueue.analytic.convolution import convolve
+from simqueue.analytic.convolution import convolve, tail_sums
 from simqueue.analytic.exact import solve
-from simqueue.analytic.ladder import tail_sums
 from simqueue.model import (
     BASIC_MEASURES,
     MAX_CAPACITY,
@@ -70,6 +70,9 @@ def transient(
     start = checks.whole("start", start, least=0)
     names = [measures] if isinstance(measures, str) else measures
     extras = [measure for measure in map(Measure.parse, names) if measure.name not in BASIC_MEASURES]
+    for measure in extras:
+        if measure.kind == "summary":
+            raise InvalidInputError(f"transient has no measure {measure.name!r}")
     _check_size(periods, start, keep=pmf)
     rows = []
     for number, ((demand, capacity), law) in enumerate(zip(periods, _laws(periods, start), strict=True), 1):
@@ -118,7 +121,7 @@ def _laws(periods: Iterable[Period], start: int) -> Iterator[_Law]:
 def _floor(demand: Demand) -> float:
     """The probability to cut from each tail of demand: 1e-30, or more if a heavy tail can spare it."""
     start, stop = demand.window(_FLOOR)
-    if stop - start > 2**16 and demand.gamma_poisson is None:
+    if stop - start > 2**16 and math.isnan(demand.shape_and_scale[0]):
         for floor in (1e-18, 1e-21, 1e-24, 1e-27):
             if floor * demand.window(floor)[1] ** 2 < 1e-10 * demand.variance:
                 return floor

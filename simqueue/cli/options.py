@@ -7,7 +7,6 @@ from typing import Annotated, Any
 import typer
 
 from simqueue.model import GammaPoisson, InvalidInputError, Poisson, Queue
-from simqueue.model.gamma_poisson import shape_and_scale
 
 Shape = Annotated[float | None, typer.Option("--a", help="Shape of the Gamma rate.")]
 Scale = Annotated[float | None, typer.Option("--b", help="Scale of the Gamma rate.")]
@@ -28,7 +27,7 @@ def demand_from(
 
 
 def queue_fields(queue: Queue) -> dict[str, Any]:
-    a, b = shape_and_scale(queue.demand)
+    a, b = queue.demand.shape_and_scale
     return {"a": a, "b": b, "capacity": queue.capacity, "rho": queue.rho, "beta": queue.beta}
 
 

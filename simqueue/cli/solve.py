@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from simqueue.analytic import APPROXIMATIONS, approximate
+from simqueue.analytic import approximate, solvers
 from simqueue.analytic import solve as solve_exactly
 from simqueue.cli import options
 from simqueue.model import BASIC_MEASURES, Queue
@@ -23,7 +23,7 @@ def solve(
     """Exact values beside each approximation and its relative error."""
     queue = Queue(options.demand_from(a, b, mean, variance), capacity)  # type: ignore[arg-type]
     exact = vars(solve_exactly(queue, method))
-    values = {name: vars(approximate(queue, name)) for name in APPROXIMATIONS}
+    values = {name: vars(approximate(queue, name)) for name in sorted(solvers(queue).approximations)}
     errors = {name: {m: relative_error(values[name][m], exact[m]) for m in exact} for name in values}
     if json:
         approximations = {name: {**values[name], "relative_error": errors[name]} for name in values}

@@ -1,6 +1,10 @@
-"""What is being studied: demand laws, queues, the Gaussian walk, regimes and result types."""
+"""What is being studied: demand laws, systems, measures, regimes and result types."""
 
-from simqueue.model.demand import Demand, DemandTable, FloatArray, IntArray
+from simqueue.model.arrays import ComplexArray, FloatArray, IntArray
+from simqueue.model.demand.base import Demand, DemandTable
+from simqueue.model.demand.gamma_poisson import GammaPoisson, Poisson
+from simqueue.model.demand.mixed_poisson import MixedPoisson
+from simqueue.model.demand.tabulated import Tabulated
 from simqueue.model.errors import (
     AccuracyError,
     InvalidInputError,
@@ -8,18 +12,18 @@ from simqueue.model.errors import (
     SimqueueWarning,
     UnstableQueueError,
 )
-from simqueue.model.gamma_poisson import GammaPoisson, Poisson
-from simqueue.model.measure import BASIC_MEASURES, Measure
-from simqueue.model.mixed_poisson import MixedPoisson
-from simqueue.model.queue import MAX_CAPACITY, GaussianWalk, Queue, System, least_stable_capacity
+from simqueue.model.measures import Measure
 from simqueue.model.regimes import PowerLaw
 from simqueue.model.results import Estimate, Performance
-from simqueue.model.tabulated import Tabulated
+from simqueue.model.systems.base import BASIC_MEASURES, Parameters, System, checked_system
+from simqueue.model.systems.gaussian_walk import GaussianWalk
+from simqueue.model.systems.queue import MAX_CAPACITY, Queue, least_stable_capacity
 
 __all__ = [
     "BASIC_MEASURES",
     "MAX_CAPACITY",
     "AccuracyError",
+    "ComplexArray",
     "Demand",
     "DemandTable",
     "Estimate",
@@ -30,6 +34,7 @@ __all__ = [
     "InvalidInputError",
     "Measure",
     "MixedPoisson",
+    "Parameters",
     "Performance",
     "Poisson",
     "PowerLaw",
@@ -39,5 +44,6 @@ __all__ = [
     "System",
     "Tabulated",
     "UnstableQueueError",
+    "checked_system",
     "least_stable_capacity",
 ]

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 from simqueue.model import checks
+from simqueue.model.demand.gamma_poisson import GammaPoisson
 from simqueue.model.errors import InvalidInputError
-from simqueue.model.gamma_poisson import GammaPoisson
-from simqueue.model.queue import MAX_CAPACITY, Queue
+from simqueue.model.systems.queue import MAX_CAPACITY, Queue
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simqueue.model.demand import FloatArray
+from simqueue.model.arrays import FloatArray
 
 _SERIES_RADIUS = 0.25
 _ODD_RECIPROCALS = [1 / n for n in range(21, 1, -2)]

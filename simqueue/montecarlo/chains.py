@@ -1,28 +1,34 @@
-"""Independent chains of Lindley's recursion, each started from the stationary law."""
+"""Independent chains, run in groups on any number of threads."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any, Protocol
 
 import numpy as np
 
 from simqueue.model import FloatArray
-from simqueue.montecarlo.kernels import LANES, aligned_zeros
-from simqueue.montecarlo.perfect import stationary_draws
-from simqueue.montecarlo.samplers import Sampler
-from simqueue.montecarlo.walks import Walk
+from simqueue.montecarlo.kernels import LANES
+
+
+class Group(Protocol):
+    """64 chains with random streams of their own, so that no result depends on which thread ran them."""
+
+    chunk: int
+    """Periods of each chain in one call: short enough for Ctrl-C to feel immediate."""
+    budget: int
+    """Periods that take about a minute or two."""
+
+    def advance(self, periods: int) -> FloatArray:
+        """Run on. A column a chain: ΣQ, ΣQ² and the count of Q > 0 in these periods, then further sums."""
 
 
 class Chains:
-    """Groups of 64 chains. A group has its own streams, so no result depends on which thread ran it."""
-
-    def __init__(self, walk: Walk, sampler: Sampler, groups: int, rng: np.random.Generator) -> None:
-        self.count = groups * LANES
-        self._sampler = sampler
-        self._backlogs = stationary_draws(walk, self.count, rng).reshape(groups, LANES)
-        self._streams = [sampler.stream(rng) for _ in range(groups)]
-        self._sums = np.zeros((groups, 3, LANES))
-        self._lengths = [0] * groups
+    def __init__(self, groups: Sequence[Group]) -> None:
+        self.count, self.budget = len(groups) * LANES, groups[0].budget
+        self._groups = groups
+        self._sums: list[Any] = [0.0] * len(groups)
+        self._lengths = [0] * len(groups)
         self._stop = threading.Event()
 
     @property
@@ -30,12 +36,12 @@ class Chains:
         return LANES * sum(self._lengths)
 
     def averages(self) -> FloatArray:
-        """Rows of each chain's average Q, average Q² and share of periods with a backlog."""
-        return np.hstack(list(self._sums)) / self._lengths[0]
+        """The groups' sums over the length of a chain."""
+        return np.hstack(self._sums) / self._lengths[0]
 
     def run_to(self, periods: int, threads: int, report: Callable[[int], None]) -> None:
         """Run on until all chains together have at least this many periods."""
-        length, groups = -(-periods // self.count), range(len(self._streams))
+        length, groups = -(-periods // self.count), range(len(self._groups))
         if threads == 1:
             for group in groups:
                 self._run_group(group, length, report)
@@ -53,12 +59,8 @@ class Chains:
 
     def _run_group(self, group: int, length: int, report: Callable[[int], None]) -> None:
         while self._lengths[group] < length and not self._stop.is_set():
-            periods = min(length - self._lengths[group], self._sampler.chunk)
+            periods = min(length - self._lengths[group], self._groups[group].chunk)
             # Summing each chunk from zero keeps rounding small however long the run.
-            state = aligned_zeros(4 * LANES, np.float64).reshape(4, LANES)
-            state[0] = self._backlogs[group]
-            self._sampler.run(self._streams[group], periods, state.ravel())
-            self._backlogs[group] = state[0]
-            self._sums[group] += state[1:]
+            self._sums[group] = self._sums[group] + self._groups[group].advance(periods)
             self._lengths[group] += periods
             report(self.periods)

@@ -10,20 +10,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from simqueue.model import AccuracyError, FloatArray, Queue, System, checks
-from simqueue.model.queue import checked_system
+from simqueue.model import AccuracyError, FloatArray, System, checks
 from simqueue.montecarlo import kernels
-from simqueue.montecarlo.walks import Walk, walk_of
+from simqueue.montecarlo.walk import Walk, walk_of
 
 MAX_SIZE = 10**8
 _BLOCK = 2**16
 
 
 def sample(queue: System, size: int, *, rng: Any = None) -> NDArray[Any]:
-    """Independent draws of the stationary backlog: whole numbers for a queue, floats for the walk."""
+    """Independent draws of the stationary backlog: whole numbers, or floats where the steps are real."""
     size = checks.whole("size", size, least=0, most=MAX_SIZE)
-    draws = stationary_draws(walk_of(checked_system(queue)), size, checks.generator(rng))
-    return draws.astype(np.int64) if isinstance(queue, Queue) else draws
+    draws = stationary_draws(walk_of(queue), size, checks.generator(rng))
+    return draws.astype(np.int64) if queue.lattice else draws
 
 
 def stationary_draws(walk: Walk, size: int, rng: np.random.Generator) -> FloatArray:

@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from simqueue.model import AccuracyError, Estimate, InvalidInputError, Queue, System, checks
-from simqueue.model.queue import checked_system
+from simqueue.model import AccuracyError, Estimate, System, checked_system, checks
 from simqueue.montecarlo.intervals import CERTAINLY_ZERO, positive_estimate
 from simqueue.montecarlo.perfect import climb
-from simqueue.montecarlo.walks import walk_of
+from simqueue.montecarlo.walk import walk_of
 
 _FIRST_PATHS, _BATCH, _MAX_PATHS = 2**11, 2**20, 10**8
 _SMALLEST = 1e-280
@@ -24,16 +23,11 @@ def estimate_tail(queue: System, level: float, *, rtol: float = 0.003, rng: Any 
     checked_system(queue)
     level = checks.real("level", level, "a finite number from 0", lambda x: x >= 0)
     rtol, generator = checks.probability("rtol", rtol), checks.generator(rng)
-    if isinstance(queue, Queue):
-        level = math.floor(level)
-        if queue.demand.maximum <= queue.capacity:
-            return CERTAINLY_ZERO
-        if queue.demand.gamma_poisson is None and math.isinf(queue.demand.maximum):
-            raise InvalidInputError(
-                f"importance sampling tilts by the generating function beyond 1, which {queue.demand} "
-                "does not provide; use distribution()"
-            )
+    if queue.never_backlogged:
+        return CERTAINLY_ZERO
+    level = math.floor(level) if queue.lattice else level
     walk = walk_of(queue)
+    walk.require_light_tail()
     bound = math.exp(-walk.theta * level)  # Lundberg's
     steps = walk.passage_time(level)
     budget = min(_MAX_PATHS, walk.sampler(_FIRST_PATHS * steps, tilted=True).budget / steps)

@@ -8,22 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from simqueue.model import AccuracyError, InvalidInputError, Queue, SimqueueWarning, System, checks
-from simqueue.model.queue import checked_system
+from simqueue.model import AccuracyError, InvalidInputError, SimqueueWarning, System, checked_system, checks
 from simqueue.montecarlo.chains import Chains
-from simqueue.montecarlo.intervals import SimulatedPerformance, missing_evidence, never_a_backlog, summarise
+from simqueue.montecarlo.intervals import SimulatedPerformance, never_a_backlog
 from simqueue.montecarlo.kernels import LANES
-from simqueue.montecarlo.walks import Walk, walk_of
+from simqueue.montecarlo.simulator import Simulator, simulators
 
 MAX_PERIODS = 10**14
 _DEFAULT_RTOL = 0.01
 _FEW_GROUPS, _MANY_GROUPS, _LONG_RUN = 4, 16, 10**9
 _PILOT = 2**20
-
-# Below these, intervals for the variance cover visibly less than 95%.
-_LEAST_RELAXATIONS = 2500
-_MOST_VARIANCE_ERROR = 0.12
-_MOST_UNSEEN = 0.02
 
 Progress = Callable[[int, int], None]
 
@@ -42,7 +36,7 @@ def simulate(
     max_periods: int | None = None,
     progress: Progress | None = None,
 ) -> SimulatedPerformance:
-    """Estimate the five measures of a `Queue` or a `GaussianWalk`, with 95% intervals and no warm-up.
+    """Estimate the measures of a `Queue` or another system, with 95% intervals and no warm-up.
 
     Give `periods`, the total over all chains, or `rtol` (0.01 if neither is given): the run then goes
     on until both ends of the mean's interval are within that fraction of it, or raises `AccuracyError`
@@ -55,17 +49,13 @@ def simulate(
     periods, max_periods = _checked_length("periods", periods), _checked_length("max_periods", max_periods)
     rtol = _DEFAULT_RTOL if rtol is None else checks.probability("rtol", rtol)
     threads, generator = checks.job_count("n_jobs", n_jobs), checks.generator(rng)
-    if isinstance(queue, Queue) and queue.demand.maximum <= queue.capacity:
-        return never_a_backlog()
-
     report = progress or _silent
-    if periods is None:
-        walk = walk_of(queue)
-        sampler = walk.sampler(4 / (rtol * min(queue.beta, 0.5)) ** 2)
-        chains = Chains(walk, sampler, _MANY_GROUPS, generator)
-        return _run_to_tolerance(queue, walk, chains, rtol, max_periods or sampler.budget, threads, report)
+    if periods is None and not queue.never_backlogged:
+        simulator = simulators(queue)
+        chains = Chains(simulator.start(_MANY_GROUPS, simulator.expected_periods(rtol), generator))
+        return _run_to_tolerance(simulator, chains, rtol, max_periods or chains.budget, threads, report)
 
-    result = run_periods(queue, periods, generator, threads, report)
+    result = run_periods(queue, periods or 0, generator, threads, report)
     if result.warning:
         warnings.warn(result.warning, SimqueueWarning, stacklevel=2)
     return result
@@ -75,11 +65,12 @@ def run_periods(
     system: System, periods: int, rng: np.random.Generator, threads: int = 1, report: Progress = _silent
 ) -> SimulatedPerformance:
     """A run of fixed length. Any doubt about its intervals goes in the result's `warning`."""
-    walk = walk_of(system)
-    walk.unseen_share(periods)  # An infinite moment is refused before the run.
-    chains = Chains(walk, walk.sampler(periods), _FEW_GROUPS if periods < _LONG_RUN else _MANY_GROUPS, rng)
+    if system.never_backlogged:
+        return never_a_backlog()
+    simulator = simulators(system)
+    chains = Chains(simulator.start(_FEW_GROUPS if periods < _LONG_RUN else _MANY_GROUPS, periods, rng))
     chains.run_to(periods, threads, lambda done: report(done, periods))
-    result, doubt = _assess(system, walk, chains)
+    result, doubt = _assess(simulator, chains)
     advice = "run more periods or give rtol; estimate_tail() reaches rare backlogs"
     if result is None:
         raise AccuracyError(f"{periods:,} periods support no interval: {doubt}; {advice}")
@@ -94,28 +85,22 @@ def _checked_length(name: str, value: int | None) -> int | None:
     return None if value is None else checks.whole(name, value, least=_FEW_GROUPS * LANES, most=MAX_PERIODS)
 
 
-def _assess(system: System, walk: Walk, chains: Chains) -> tuple[SimulatedPerformance | None, str | None]:
+def _assess(simulator: Simulator[Any], chains: Chains) -> tuple[SimulatedPerformance | None, str | None]:
     """The result if there is one, and the reason not to trust it if there is one."""
     averages = chains.averages()
-    if reason := missing_evidence(averages):
+    if reason := simulator.missing_evidence(averages):
         return None, reason
-    result = summarise(averages, chains.periods)
-    if chains.periods < (least := _LEAST_RELAXATIONS / min(system.beta, 0.5) ** 2):
-        return result, f"at β = {system.beta:.3g} they need about {least:.1g}"
-    if result.variance.standard_error > _MOST_VARIANCE_ERROR * result.variance.value:
-        return result, "a few large backlogs dominate the run"
-    if walk.unseen_share(chains.periods) > _MOST_UNSEEN:
-        return result, "demand has a heavy tail, of which the run has seen too little"
-    return result, None
+    result = simulator.summarise(averages, chains.periods)
+    return result, simulator.doubt(result)
 
 
 def _run_to_tolerance(
-    system: System, walk: Walk, chains: Chains, rtol: float, budget: int, threads: int, report: Progress
+    simulator: Simulator[Any], chains: Chains, rtol: float, budget: int, threads: int, report: Progress
 ) -> SimulatedPerformance:
     target = expected = min(_PILOT, budget)
     while True:
         chains.run_to(target, threads, lambda done, total=expected: report(done, total))  # type: ignore[misc]
-        result, doubt = _assess(system, walk, chains)
+        result, doubt = _assess(simulator, chains)
         reached = math.inf if result is None else result.mean.high / result.mean.value - 1
         if result and not doubt and reached <= rtol:
             return result

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from simqueue.model import FloatArray, GammaPoisson, IntArray, InvalidInputError, Poisson, checks
-from simqueue.model.gamma_poisson import shape_and_scale
 from simqueue.planning import goodness, likelihood
 from simqueue.planning.observed import checked_counts, present
 
@@ -109,7 +108,7 @@ def fit(counts: ArrayLike, method: str = "mle") -> Fit:
         demand,
         method,
         *sample_facts,
-        *shape_and_scale(demand),
+        *demand.shape_and_scale,
         *errors,
         overdispersion,
         fitness,

@@ -13,7 +13,7 @@ _LEAST_EXPECTED = 5
 
 
 def cdf(demand: GammaPoisson | Poisson, counts: ArrayLike) -> FloatArray:
-    law, counts = demand.gamma_poisson, np.asarray(counts)
+    law, counts = GammaPoisson(*demand.reduced.shape_and_scale), np.asarray(counts)
     return np.where(counts < 0, 0, 1 - gamma_poisson_sf(np.maximum(counts, 0), law.a, law.b))
 
 

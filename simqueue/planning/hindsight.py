@@ -11,7 +11,7 @@ from simqueue.planning.targets import Target
 def _measured(path: IntArray, target: Target) -> float:
     if target.measure.kind == "quantile":
         return float(np.quantile(path, target.measure.argument, method="inverted_cdf"))
-    return getattr(performance_of(path), target.measure.kind)
+    return getattr(performance_of(path), target.measure.attribute)
 
 
 def observed(counts: IntArray, target: Target, capacity: int) -> Candidate:

@@ -8,7 +8,7 @@ from scipy import special
 
 from simqueue.analytic import Evaluator, solve
 from simqueue.model import BASIC_MEASURES, Demand, GammaPoisson, Poisson, Queue, least_stable_capacity
-from simqueue.model.demand import checked_demand
+from simqueue.model.demand.base import checked_demand
 from simqueue.planning.fitting import Fit, influences
 from simqueue.planning.observed import present
 from simqueue.planning.patterns import find_patterns
@@ -75,7 +75,7 @@ def size_for(source: Demand | Fit, target: Target) -> Sizing:
     proposals = {"classical": (demand, "classical")}
     if demand.mean:
         proposals = {"poisson": (Poisson(demand.mean), "classical"), **proposals}
-    if demand.gamma_poisson:
+    if not math.isnan(demand.shape_and_scale[0]):
         proposals["robust"] = demand, "robust"
     rules = {
         name: candidate(demand, target, _least(law, target, method))

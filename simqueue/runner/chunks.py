@@ -16,9 +16,8 @@ from simqueue.runner.grid import point_at
 from simqueue.runner.manifest import fingerprint
 from simqueue.runner.study import Study
 from simqueue.validation.methods import rows_of
-from simqueue.validation.readers import ANALYTIC_METHODS
 from simqueue.validation.rows import Row, failed_rows
-from simqueue.validation.simulated import Effort
+from simqueue.validation.simulated import SIMULATED_METHODS, Effort
 
 _MAX_QUEUES = 1000
 _FIGURE_POINTS, _MAP_POINTS, _FIGURE_SLICES = 120, 60, 4
@@ -38,15 +37,15 @@ class Digest:
     @classmethod
     def of(cls, rows: list[Row], lines: list[str]) -> "Digest":
         counts: Counter[str] = Counter()
-        for status, count in Counter(map(operator.itemgetter(-1), rows)).items():
+        for status, count in Counter(map(operator.attrgetter("status"), rows)).items():
             counts[status.partition(":")[0]] += count
         worst: dict[tuple[str, str], tuple[float, str]] = {}
-        for (method, measure, _, exact, relative, _, low, high, _), line in zip(rows, lines, strict=True):
-            if relative and abs(relative) > worst.get((method, measure), (0.0,))[0]:
-                worst[method, measure] = abs(relative), line
+        for row, line in zip(rows, lines, strict=True):
+            if abs(row.relative_error) > worst.get(key := (row.method, row.measure), (0.0,))[0]:
+                worst[key] = abs(row.relative_error), line
             # The Gaussian simulation aims at the limit, so its intervals are not meant to cover.
-            if method == "simulation" and not math.isnan(low + exact):
-                counts.update(intervals=1, covering=int(low <= exact <= high))
+            if row.method == "simulation" and not math.isnan(row.ci_low + row.exact):
+                counts.update(intervals=1, covering=int(row.ci_low <= row.exact <= row.ci_high))
         return cls([], {"\n".join(key): entry for key, entry in worst.items()}, counts)
 
     def add(self, other: "Digest") -> None:
@@ -67,8 +66,8 @@ class Chunk:
 def chunk_size(study: Study) -> int:
     """Small where a queue may be slow, so that little is lost in a crash; never set by the job count."""
     quick = (
-        all(method in ANALYTIC_METHODS for method in study.methods)
-        and all(measure.power or measure.kind.startswith("p_") for measure in study.measures)
+        all(isinstance(m, str) and m not in SIMULATED_METHODS for m in study.methods.values())
+        and all(measure.kind in ("summary", "quantile") for measure in study.measures)
         and not study.names_demand
     )
     return min(max(study.size // (64 if quick else 4096), 1), _MAX_QUEUES)

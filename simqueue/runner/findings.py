@@ -7,7 +7,7 @@ import pandas as pd
 
 from simqueue.runner.figures import kind_of
 from simqueue.runner.outcome import Outcome
-from simqueue.validation.readers import SIMULATED_METHODS
+from simqueue.validation.simulated import SIMULATED_METHODS
 
 _WORDS = {
     "mean": "the mean",

@@ -15,7 +15,7 @@ from types import ModuleType
 from typing import Any
 
 from simqueue.model import InvalidInputError, checks
-from simqueue.validation.readers import Formula
+from simqueue.validation.formulas import Formula
 from simqueue.validation.rows import failure
 
 _MAIN = "simqueue_formula"

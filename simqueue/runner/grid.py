@@ -11,6 +11,7 @@ from simqueue.model import (
     Demand,
     GammaPoisson,
     GaussianWalk,
+    Parameters,
     Poisson,
     PowerLaw,
     Queue,
@@ -21,7 +22,7 @@ from simqueue.model import (
 from simqueue.model.regimes import mean_at_hedge
 from simqueue.runner.laws import MIXING_LAWS
 from simqueue.runner.schema import Grid, Range
-from simqueue.validation.rows import NAN, PARAMETER_COLUMNS, Parameters, parameters_of
+from simqueue.validation.rows import NAN, PARAMETER_COLUMNS
 
 _regime = lru_cache(maxsize=1)(PowerLaw)  # Neighbouring points share one.
 
@@ -84,19 +85,21 @@ def point_at(at: dict[str, Any]) -> Point:
     parameters: Any = None
     try:
         system = _system(at)
-        a, b, capacity, rho, beta, _ = parameters_of(system)
+        a, b, capacity, rho, beta, _ = system.parameters
         if (
             "capacity" in at
         ):  # Nothing was rounded, so show the values asked for without their last-bit noise.
             rho, beta = at.get("rho", rho), at.get("beta", beta)
-        parameters = a, b, capacity, rho, beta, at.get("delta", NAN)
-        if "mixing" in at and isinstance(system, Queue) and isinstance(system.demand, GammaPoisson):
-            system = Queue(MIXING_LAWS[label](system.demand), system.capacity)
+        parameters = Parameters(a, b, capacity, rho, beta, at.get("delta", NAN))
+        if "mixing" in at and b:  # Poisson demand has no rate to swap.
+            system = Queue(MIXING_LAWS[label](GammaPoisson(a, b)), int(capacity))
         return Point(system, parameters, label)
     except SimqueueError as error:
         if {"a", "b", "capacity"} <= at.keys():
             at = at | {"rho": at["a"] * at["b"] / at["capacity"]}
-        return Point(error, parameters or tuple(at.get(name, NAN) for name in PARAMETER_COLUMNS), label)
+        return Point(
+            error, parameters or Parameters(*(at.get(name, NAN) for name in PARAMETER_COLUMNS)), label
+        )
 
 
 def _system(at: dict[str, Any]) -> System:

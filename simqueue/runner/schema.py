@@ -16,7 +16,7 @@ from pydantic import (
 
 from simqueue.model import BASIC_MEASURES, MAX_CAPACITY, Measure, checks
 from simqueue.runner.laws import MIXING_LAWS, demand_from_table
-from simqueue.validation.readers import BUILT_IN_METHODS, STUDY_MEASURES
+from simqueue.validation.methods import built_in_methods
 
 FORMAT_VERSION = 1
 
@@ -164,13 +164,11 @@ class FigureOptions(_Table):
 
 
 def _method(name: str) -> str:
-    return name if ":" in name else checks.choice("method", name, (*BUILT_IN_METHODS, "FILE.py:FUNCTION"))
+    return name if ":" in name else checks.choice("method", name, (*built_in_methods(), "FILE.py:FUNCTION"))
 
 
 def parse_measure(name: str) -> Measure:
-    if name.partition(":")[0] not in ("quantile", "tail"):
-        checks.choice("measure", name, (*BASIC_MEASURES, "quantile:P", "tail:X", *STUDY_MEASURES))
-    return STUDY_MEASURES.get(name) or Measure.parse(name)
+    return Measure.parse(name, in_study=True)
 
 
 def _known_format(version: int) -> int:

@@ -5,12 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from simqueue.model import GaussianWalk, InvalidInputError, Measure, Queue, System, checks
-from simqueue.model.queue import checked_system
-from simqueue.validation.methods import rows_of
-from simqueue.validation.readers import BUILT_IN_METHODS, Formula
-from simqueue.validation.rows import PARAMETER_COLUMNS, RESULT_COLUMNS, parameters_of
-from simqueue.validation.simulated import Effort
+from simqueue.model import InvalidInputError, Measure, System, checked_system, checks
+from simqueue.validation.formulas import Formula
+from simqueue.validation.methods import built_in_methods, rows_of
+from simqueue.validation.rows import PARAMETER_COLUMNS, RESULT_COLUMNS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,19 +24,19 @@ def compare(
     """
     methods, measures = {label_of(formula): formula}, [Measure.parse(measure)]
     seed = int(checks.generator(rng).integers(2**63))
-    if isinstance(queues, Queue | GaussianWalk) or not isinstance(queues, Iterable):
+    if not isinstance(queues, Iterable):
         queues = [queues]
     systems = [checked_system(system) for system in queues]
     return tidy_frame(
-        (*parameters_of(system), *row)
+        (*system.parameters, *row)
         for system in systems
-        for row in rows_of(system, methods, measures, Effort(), seed)
+        for row in rows_of(system, methods, measures, seed=seed)
     )
 
 
 def label_of(formula: Formula | str) -> str:
     if isinstance(formula, str):
-        return checks.choice("method", formula, BUILT_IN_METHODS)
+        return checks.choice("method", formula, built_in_methods())
     if not callable(formula):
         raise InvalidInputError(f"formula must be a function or a method's name, not {checks.shown(formula)}")
     return getattr(formula, "__name__", type(formula).__name__)

@@ -1,28 +1,42 @@
 """From a system and some methods, built-in or a user's, to its rows."""
 
 from collections.abc import Sequence
+from typing import Any
 
-from simqueue.model import Measure, System
-from simqueue.validation.readers import SIMULATED_METHODS, Formula, analytic_reader, formula_reader
+from simqueue.analytic import EXACT_METHODS, Evaluator, approximation_names
+from simqueue.model import Measure
+from simqueue.validation.formulas import Formula, formula_reader
 from simqueue.validation.rows import Reader, Row, measured_rows
-from simqueue.validation.simulated import Effort, SimulatedReader
+from simqueue.validation.simulated import SIMULATED_METHODS, Effort, SimulatedReader
+
+EXACT_NAMES = ("exact", *EXACT_METHODS)
+
+
+def built_in_methods() -> list[str]:
+    return [*approximation_names(), *EXACT_NAMES, *SIMULATED_METHODS]
 
 
 def rows_of(
-    system: System, methods: dict[str, str | Formula], measures: Sequence[Measure], effort: Effort, seed: int
+    system: Any,
+    methods: dict[str, str | Formula],
+    measures: Sequence[Measure],
+    effort: Effort = Effort(),  # noqa: B008 (it is frozen)
+    seed: int = 0,
+    exact: Formula | None = None,
 ) -> list[Row]:
-    """`methods` maps each label to a built-in method's name or to a formula."""
-    exact = analytic_reader(system, "exact", measures)
+    """`methods` maps each label to a built-in method's name or to a formula.
+
+    `exact` takes the place of the analytic engine as the truth; `system` may then be any object.
+    """
+    truth = Evaluator(system) if exact is None else formula_reader(system, exact, measures)
     readers: dict[str, Reader] = {}
     for label, method in methods.items():
         if not isinstance(method, str):
             readers[label] = formula_reader(system, method, measures)
         elif method in SIMULATED_METHODS:
             readers[label] = SimulatedReader(system, method, effort, seed)
+        elif method in ("exact", "auto") and exact is None:
+            readers[label] = truth
         else:
-            readers[label] = (
-                exact
-                if method in ("exact", "auto", "pollaczek")
-                else analytic_reader(system, method, measures)
-            )
-    return measured_rows(exact, readers, measures)
+            readers[label] = Evaluator(system, method)
+    return measured_rows(truth, readers, measures)

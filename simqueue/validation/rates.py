@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from simqueue.analytic.evaluation import noise
 from simqueue.model import MAX_CAPACITY, InvalidInputError, Measure, PowerLaw, Queue, checks
 from simqueue.style import literal, method_style, new_figure
 from simqueue.validation.comparison import label_of, tidy_frame
 from simqueue.validation.decay import judge
+from simqueue.validation.formulas import Formula
 from simqueue.validation.methods import rows_of
-from simqueue.validation.readers import SIMULATED_METHODS, Formula
-from simqueue.validation.rows import NAN, OK, failed_rows, parameters_of
-from simqueue.validation.simulated import Effort
+from simqueue.validation.rows import NAN, OK, failed_rows
+from simqueue.validation.simulated import SIMULATED_METHODS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -106,11 +107,10 @@ def convergence(
             continue
         if not isinstance(queue, Queue):
             raise InvalidInputError(f"the regime must return a Queue, not {checks.shown(queue)}")
-        (row,) = rows_of(queue, {label: formula}, [parsed], Effort(), seed=0)
-        records.append((*parameters_of(queue)[:-1], delta, *row))
-        _, _, _, exact, relative, *_, status = row
-        if status == OK and exact:
-            evidence[queue.capacity] = relative, _noise(queue, parsed, exact)
+        (row,) = rows_of(queue, {label: formula}, [parsed])
+        records.append((*queue.parameters._replace(delta=delta), *row))
+        if row.status == OK and row.exact:
+            evidence[queue.capacity] = row.relative_error, noise(queue, parsed, row.exact)
 
     table = tidy_frame(records)
     points = np.array([(size, *evidence[size]) for size in sorted(evidence)]).reshape(-1, 3)
@@ -124,11 +124,3 @@ def convergence(
 def spaced_capacities(least: int, most: int) -> list[int]:
     points = max(round(_PER_DECADE * np.log10(most / least)), 12) + 1
     return np.unique(np.geomspace(least, most, points).round().astype(int)).tolist()
-
-
-def _noise(queue: Queue, measure: Measure, exact: float) -> float:
-    """The relative error that rounding alone can cause: in the exact value, and in a formula's s − μ."""
-    closed_form = queue.demand.gamma_poisson is not None and measure.kind not in ("quantile", "tail")
-    floor = 1e-12 if closed_form else 1e-9
-    subtraction = 4e-16 * queue.capacity / queue.slack * (1 + queue.beta**2)
-    return floor + subtraction + (1 / exact if measure.kind == "quantile" else 0)

@@ -1,28 +1,33 @@
-"""Tidy rows: one queue, one method and one measure each. A failure becomes a row's `status`."""
+"""Tidy rows: one system, one method and one measure each. A failure becomes a row's `status`."""
 
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from simqueue.model import BASIC_MEASURES, GaussianWalk, Measure, SimqueueError, System
-from simqueue.model.gamma_poisson import shape_and_scale
+from simqueue.model import Measure, Parameters, SimqueueError
 from simqueue.model.results import relative_error
 
 NAN = math.nan
 OK = "ok"
 
-PARAMETER_COLUMNS = ("a", "b", "capacity", "rho", "beta", "delta")
-RESULT_COLUMNS = (
-    *("method", "measure", "value", "exact", "relative_error"),
-    *("standard_error", "ci_low", "ci_high", "status"),
-)
 
-Parameters = tuple[float, float, float, float, float, float]
-Row = tuple[str, str, float, float, float, float, float, float, str]
+class Row(NamedTuple):
+    method: str
+    measure: str
+    value: float = NAN
+    exact: float = NAN
+    relative_error: float = NAN
+    standard_error: float = NAN
+    ci_low: float = NAN
+    ci_high: float = NAN
+    status: str = OK
+
+
+PARAMETER_COLUMNS, RESULT_COLUMNS = Parameters._fields, Row._fields
 
 
 class Reading(NamedTuple):
-    """A value with an interval or a remark. `exact` is set where it is not the queue's exact value."""
+    """A value with an interval or a remark. `exact` is set where it is not the system's exact value."""
 
     value: float = NAN
     standard_error: float = NAN
@@ -36,12 +41,6 @@ Reader = Callable[[Measure], float | Reading | None]
 """One method on one system. None means that the method has nothing to say about this measure."""
 
 
-def parameters_of(system: System) -> Parameters:
-    if isinstance(system, GaussianWalk):
-        return NAN, NAN, NAN, NAN, system.beta, NAN
-    return *shape_and_scale(system.demand), system.capacity, system.rho, system.beta, NAN
-
-
 def failure(error: BaseException) -> str:
     """A one-line status for an exception."""
     text = str(error) if isinstance(error, SimqueueError) else f"{type(error).__name__}: {error}"
@@ -50,7 +49,7 @@ def failure(error: BaseException) -> str:
 
 def failed_rows(labels: Sequence[str], measures: Sequence[Measure], error: BaseException) -> list[Row]:
     status = failure(error)
-    return [(label, m.name, NAN, NAN, NAN, NAN, NAN, NAN, status) for label in labels for m in measures]
+    return [Row(label, measure.name, status=status) for label in labels for measure in measures]
 
 
 def measured_rows(exact: Reader, readers: dict[str, Reader], measures: Sequence[Measure]) -> list[Row]:
@@ -60,7 +59,7 @@ def measured_rows(exact: Reader, readers: dict[str, Reader], measures: Sequence[
         for measure, reading, truth in zip(measures, readings, truths, strict=True):
             if type(reading) is float and type(truth) is float and truth and math.isfinite(reading):
                 # The usual row, kept short because a sweep makes millions.
-                rows.append((label, measure.name, reading, truth, reading / truth - 1, NAN, NAN, NAN, OK))
+                rows.append(Row(label, measure.name, reading, truth, reading / truth - 1))
             elif reading is not None:
                 rows.append(_full_row(label, measure, reading, truth))
     return rows
@@ -78,19 +77,14 @@ def _full_row(label: str, measure: Measure, reading: float | Reading, truth: flo
             status = f"error: the formula gave {value}"
         elif math.isnan(relative):
             status = "undefined: the exact value is 0"
-    return label, measure.name, value, exact, relative, error, low, high, status
+    return Row(label, measure.name, value, exact, relative, error, low, high, status)
 
 
 def _read_all(reader: Reader, measures: Sequence[Measure]) -> list[float | Reading | None]:
     readings: list[float | Reading | None] = []
-    failed: Reading | None = None  # The basic measures come from one computation, which is tried once.
     for measure in measures:
-        if failed and measure.kind in BASIC_MEASURES:
-            readings.append(failed)
-            continue
         try:
             readings.append(reader(measure))
         except SimqueueError as error:
-            readings.append(reading := Reading(status=failure(error)))
-            failed = reading if measure.kind in BASIC_MEASURES else failed
+            readings.append(Reading(status=failure(error)))
     return readings

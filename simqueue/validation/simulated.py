@@ -1,4 +1,4 @@
-"""Readers for the simulators: every measure with its interval."""
+"""The Monte Carlo engine as a source of measures, each with its interval."""
 
 import hashlib
 import math
@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from simqueue.analytic import solve
-from simqueue.model import BASIC_MEASURES, Estimate, FloatArray, GaussianWalk, Measure, Queue, System
-from simqueue.model.queue import checked_queue
-from simqueue.validation.readers import COVERAGE, sigma_of
+from simqueue.model import Estimate, FloatArray, GaussianWalk, Measure, SimqueueError, System, checked_system
 from simqueue.validation.rows import OK, Reading
+
+SIMULATED_METHODS = ("simulation", "gaussian_simulation")
 
 _LEAST_HITS = 200  # With fewer draws above a level, importance sampling takes over.
 
@@ -34,54 +34,63 @@ class SimulatedReader:
 
     def __init__(self, system: System, method: str, effort: Effort, seed: int) -> None:
         self._system, self._method, self._effort = system, method, effort
-        # Twelve digits, so that a last bit that differs between machines does not change the stream.
-        if isinstance(system, Queue):
-            self._key = f"{seed}|{system.demand.mean:.12g}|{system.demand.variance:.12g}|{system.capacity}"
-        else:
-            self._key = f"{seed}|{system.beta:.12g}"
+        self._seed, self._of_walk = seed, method == "gaussian_simulation"
 
     def __call__(self, measure: Measure) -> Reading | None:
-        of_walk = self._method == "gaussian_simulation"
-        if measure.kind in ("hedge", "sigma", "relaxation") or (of_walk and measure.kind == "kolmogorov"):
-            return None
-        if isinstance(self._target, Queue) and self._target.capacity > self._effort.max_capacity:
+        if hasattr(self, measure.kind) and self._target.parameters.capacity > self._effort.max_capacity:
             return Reading(status=f"skipped: capacity is above max_capacity = {self._effort.max_capacity:g}")
-        if measure.kind == "coverage":
-            return self._coverage[COVERAGE[measure.name]]
-        if measure.kind == "kolmogorov":
-            return self._kolmogorov()
-        sigma, status = sigma_of(self._system), OK
-        unit = sigma if of_walk else 1.0  # The Gaussian simulation stands for σ·M_β.
-        if measure.kind in BASIC_MEASURES:
-            estimate = getattr(self._run, measure.kind)
-            status = f"warning: {self._run.warning}" if self._run.warning else OK
-        elif measure.kind == "quantile":
-            estimate, status = self._quantile(measure.argument)
-        else:
-            estimate = self._tail(measure.level(self._system) / unit, measure.name)
-        scale = (unit / sigma if measure.in_sigmas else unit) ** measure.power
+        return measure.read(self)
+
+    def summary(self, measure: Measure) -> Reading:
+        if isinstance(self._run, SimqueueError):
+            raise self._run
+        status = f"warning: {self._run.warning}" if self._run.warning else OK
+        return self._scaled(measure, measure.of(self._run, self._target), status)
+
+    def quantile(self, measure: Measure) -> Reading:
+        return self._scaled(measure, *self._quantile(measure.argument))
+
+    def tail(self, measure: Measure) -> Reading:
+        return self._scaled(measure, self._tail(measure.level(self._system) / self._unit, measure.name), OK)
+
+    def coverage(self, measure: Measure) -> Reading:
+        return self._coverage[measure.attribute]
+
+    def _scaled(self, measure: Measure, estimate: Estimate, status: str) -> Reading:
+        scale = (self._unit / measure.unit(self._system)) ** measure.power
         value, error, low, high = (scale * number for number in vars(estimate).values())
         return Reading(value, error, low, high, status)
 
+    @property
+    def _unit(self) -> float:
+        """The Gaussian simulation stands for σ·M_β."""
+        return (self._system.sigma or 1.0) if self._of_walk else 1.0
+
     @cached_property
     def _target(self) -> System:
-        return GaussianWalk(self._system.beta) if self._method == "gaussian_simulation" else self._system
+        system = checked_system(self._system)
+        return GaussianWalk(system.beta) if self._of_walk else system
 
     def _stream(self, purpose: str) -> np.random.Generator:
-        digest = hashlib.sha256(f"{self._key}|{self._method}|{purpose}".encode()).digest()
+        key = f"{self._seed}|{self._system.seed_key}|{self._method}|{purpose}"
+        digest = hashlib.sha256(key.encode()).digest()
         return np.random.default_rng(int.from_bytes(digest, "big"))
 
     def _simulate(self, rng: np.random.Generator) -> Any:
         from simqueue.montecarlo.simulation import run_periods, simulate
 
         effort, target = self._effort, self._target
-        if effort.periods and not (isinstance(target, Queue) and target.demand.maximum <= target.capacity):
+        if effort.periods:
             return run_periods(target, effort.periods, rng)
         return simulate(target, rtol=effort.rtol, max_periods=effort.max_periods, rng=rng)
 
     @cached_property
     def _run(self) -> Any:
-        return self._simulate(self._stream("run"))
+        """The result, or the error: a run that fails is not tried again for each measure."""
+        try:
+            return self._simulate(self._stream("run"))
+        except SimqueueError as error:
+            return error
 
     def _sample(self, system: System, purpose: str) -> FloatArray:
         from simqueue.montecarlo import sample
@@ -110,10 +119,12 @@ class SimulatedReader:
         status = OK if enough else f"warning: {count:,} samples are too few for this quantile"
         return Estimate(value, (high - low) / 3.92 or math.nan, low, high), status
 
-    def _kolmogorov(self) -> Reading:
+    def kolmogorov(self, measure: Measure) -> Reading | None:
         """The two-sample distance. Dvoretzky, Kiefer and Wolfowitz bound each sample's own error."""
-        queue = checked_queue(self._system)
-        samples = self._draws / sigma_of(queue), self._sample(GaussianWalk(queue.beta), "walk")
+        if self._of_walk:
+            return None
+        system = self._system
+        samples = self._draws / (system.sigma or 1.0), self._sample(GaussianWalk(system.beta), "walk")
         pooled = np.concatenate(samples)
         own, limit = (np.searchsorted(sample, pooled, side="right") for sample in samples)
         distance = float(np.abs(own - limit).max()) / self._effort.samples
@@ -123,7 +134,7 @@ class SimulatedReader:
     @cached_property
     def _coverage(self) -> dict[str, Reading]:
         exact, repeats = solve(self._target), self._effort.repeats
-        hits, doubts = dict.fromkeys(BASIC_MEASURES, 0), 0
+        hits, doubts = dict.fromkeys(self._target.measures, 0), 0
         for repeat in range(repeats):
             run = self._simulate(self._stream(f"repeat {repeat}"))
             doubts += bool(run.warning)

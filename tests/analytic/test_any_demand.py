@@ -6,7 +6,7 @@ from oracles import assert_measures, chain_law, measures_of, mixed_pmf
 from scipy import stats
 
 import simqueue as sq
-from simqueue.analytic import ladder
+from simqueue.analytic.systems.queue import ladder
 
 
 def check_against_chain(demand, pmf, capacity, states, least):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from oracles import assert_measures
 
 import simqueue as sq
-from simqueue.analytic.root_finders import ROOT_FINDERS
+from simqueue.analytic.systems.queue.root_finders import ROOT_FINDERS
 from simqueue.strategies import queues
 
 WHOLE_RANGE = queues(max_capacity=10**12, min_b=1e-6, max_b=1e6, min_beta=1e-3, max_beta=10)

@@ -6,7 +6,7 @@ from scipy import integrate, optimize, stats
 import simqueue as sq
 from simqueue.analytic.convolution import convolve
 from simqueue.analytic.law_contour import ContourLaw, Transform
-from simqueue.analytic.law_table import TableLaw
+from simqueue.analytic.systems.queue.law_table import TableLaw
 from simqueue.strategies import queues
 
 QUEUE = sq.Queue(sq.GammaPoisson(55, 1.5), 100)

@@ -16,7 +16,7 @@ from scipy import stats
 import simqueue as sq
 from simqueue.montecarlo import kernels
 from simqueue.montecarlo.samplers import DirectSampler, NormalSampler
-from simqueue.montecarlo.walks import walk_of
+from simqueue.montecarlo.walk import walk_of
 from simqueue.strategies import queues
 
 ALPHA = 1e-4

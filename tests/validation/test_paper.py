@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import simqueue as sq
-from simqueue.validation.distances import distance_to_walk
+from simqueue.analytic.distances import distance_to_walk
 from simqueue.validation.paper.claims import CLAIMS, Claim
 from simqueue.validation.paper.tables import PRINTED, recomputed
 

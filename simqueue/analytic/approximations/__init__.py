@@ -1,16 +1,23 @@
-"""Heavy-traffic approximations, one a module.
+"""Heavy-traffic approximations, one a module. A system's `Solver` lists those that apply to it."""
 
-A module has `measures(queue)`. If it stands for Q ≈ scale · M_β, it also has `scaled_walk(queue)`,
-which gives it quantiles and tails.
-"""
-
-from simqueue.analytic.approximations import classical, robust, uniform
-from simqueue.model import Performance, Queue, checks
-from simqueue.model.queue import checked_queue
-
-APPROXIMATIONS = {"classical": classical, "robust": robust, "uniform": uniform}
+from simqueue.analytic.solver import Approximation, solvers
+from simqueue.model import InvalidInputError, Performance, System, checks
 
 
-def approximate(queue: Queue, method: str = "robust") -> Performance:
-    """The five measures by the "classical", "robust" or "uniform" approximation."""
-    return APPROXIMATIONS[checks.choice("method", method, APPROXIMATIONS)].measures(checked_queue(queue))
+def approximate(queue: System, method: str | None = None) -> Performance:
+    """The measures by an approximation. A `Queue` has "robust" (the default), "classical" and "uniform"."""
+    return approximation_of(queue, method).measures(queue)
+
+
+def approximation_of(system: System, method: str | None) -> Approximation:
+    offered = solvers(system).approximations
+    if not offered:
+        raise InvalidInputError(f"{system} has no approximations; solve() gives its exact values")
+    if method is None:
+        return next(iter(offered.values()))
+    return offered[checks.choice("method", method, offered)]
+
+
+def approximation_names() -> list[str]:
+    """The approximations of all systems."""
+    return sorted({name for solver in solvers.builders for name in getattr(solver, "approximations", ())})

@@ -13,9 +13,8 @@ def scaled_walk(queue: Queue) -> tuple[float, float]:
 
 def measures(queue: Queue) -> Performance:
     sigma, beta = scaled_walk(queue)
-    law = queue.demand.gamma_poisson
-    assert law is not None  # Other laws have no robust hedge.
+    _, b = queue.demand.reduced.shape_and_scale
     walk = walk_integrals(beta)
-    ratio = (law.b + queue.rho) / (law.b + 1)
+    ratio = (b + queue.rho) / (b + 1)
     variance = sigma**2 * walk.variance * (1 + 1 / ratio) / 2
     return Performance.from_log_empty(sigma * walk.mean, variance, ratio * walk.log_empty)

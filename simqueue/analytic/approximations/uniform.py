@@ -16,7 +16,7 @@ from simqueue.model.results import NO_BACKLOG
 
 
 def measures(queue: Queue) -> Performance:
-    if queue.demand.maximum <= queue.capacity:
+    if queue.never_backlogged:
         return NO_BACKLOG
     saddle = queue.demand.saddle(queue.capacity)
     beta, v = math.sqrt(-2 * saddle.height), saddle.curvature**-0.5

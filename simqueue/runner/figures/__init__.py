@@ -4,12 +4,11 @@ import textwrap
 
 from matplotlib.figure import Figure
 
-from simqueue.analytic import APPROXIMATIONS
 from simqueue.runner.figures import coverage, curves, heat_map, limit
 from simqueue.runner.outcome import Outcome
 from simqueue.runner.study import Study
 from simqueue.style import literal, new_figure
-from simqueue.validation.readers import ANALYTIC_METHODS
+from simqueue.validation.methods import EXACT_NAMES
 
 _KINDS = {
     "error": curves.errors,
@@ -22,7 +21,7 @@ _KINDS = {
 
 
 def kind_of(study: Study) -> str:
-    only_exact = all(method in ANALYTIC_METHODS and method not in APPROXIMATIONS for method in study.methods)
+    only_exact = all(method in EXACT_NAMES for method in study.methods)
     return study.spec.figure.kind or ("value" if only_exact else "error")
 
 

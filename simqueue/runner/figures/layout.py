@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from simqueue.runner.grid import spread
 from simqueue.runner.study import Study
 from simqueue.style import literal, method_style, new_figure
-from simqueue.validation.readers import BUILT_IN_METHODS
+from simqueue.validation.methods import built_in_methods
 
 MAX_PANELS = 6
 
@@ -67,8 +67,8 @@ def value_label(axis: str, value: Any) -> str:
 
 
 def style_of(study: Study, method: str) -> dict[str, Any]:
-    others = [label for label in study.methods if label not in BUILT_IN_METHODS]
-    return method_style(method, others.index(method) if method in others else None)
+    others = [label for label in study.methods if label not in built_in_methods()]
+    return method_style(method, others.index(method) if method in others else 0)
 
 
 def slices(frame: pd.DataFrame, *used: str | None) -> tuple[list[tuple[str, pd.DataFrame]], bool]:

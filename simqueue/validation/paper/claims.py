@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
-from simqueue.validation.distances import distance_to_walk
+from simqueue.analytic.distances import distance_to_walk
 from simqueue.validation.paper import formulas
 from simqueue.validation.paper import measurements as m
 

@@ -6,9 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import integrate, special
 
-from simqueue.analytic.descent import ComplexArray
-from simqueue.analytic.root_finders import newton
-from simqueue.model import GammaPoisson, Queue
+from simqueue.analytic.systems.queue.root_finders import newton
+from simqueue.model import ComplexArray, GammaPoisson, Queue
 
 
 def _law(queue: Queue) -> GammaPoisson:

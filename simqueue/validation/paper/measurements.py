@@ -8,17 +8,15 @@ import numpy as np
 from scipy import special
 
 from simqueue.analytic import solve
-from simqueue.analytic.descent import ComplexArray
-from simqueue.model import GammaPoisson, GaussianWalk, PowerLaw, Queue
-from simqueue.model.gamma_poisson import shape_and_scale
+from simqueue.analytic.distances import lattice_distance
+from simqueue.model import ComplexArray, GammaPoisson, GaussianWalk, PowerLaw, Queue
 from simqueue.model.special import gamma_poisson_sf
 from simqueue.validation import compare, convergence, falsify
 from simqueue.validation.decay import judge
-from simqueue.validation.distances import lattice_distance
+from simqueue.validation.formulas import Formula
 from simqueue.validation.paper import formulas
 from simqueue.validation.paper.tables import PRINTED, recomputed
 from simqueue.validation.rates import spaced_capacities
-from simqueue.validation.readers import Formula
 
 SEED = 1
 REGIMES = [PowerLaw(beta, delta) for beta in (1, 0.1) for delta in (0.6, 0.8)]
@@ -38,7 +36,7 @@ def least_distance_order(distance: Callable[[Queue], float]) -> float:
 
 
 def distance_to_normal(queue: Queue) -> float:
-    (a, b), mean, std = shape_and_scale(queue.demand), queue.demand.mean, queue.demand.std
+    (a, b), mean, std = queue.demand.shape_and_scale, queue.demand.mean, queue.demand.std
     return lattice_distance(
         lambda k: gamma_poisson_sf(k, a, b),
         lambda x: special.ndtr((mean - x) / std),
@@ -86,7 +84,7 @@ def counterexamples(predicate: Callable[[Queue], bool]) -> float:
 
 
 def proposition_1(queue: Queue) -> bool:
-    _, b = shape_and_scale(queue.demand)
+    _, b = queue.demand.shape_and_scale
     stated = queue.beta**2 * (1 - 1 / (1 + b + queue.demand.std / queue.beta))
     return math.isclose(queue.robust_beta**2, stated, rel_tol=1e-10) and queue.robust_beta < queue.beta
 
@@ -94,7 +92,7 @@ def proposition_1(queue: Queue) -> bool:
 def proposition_2_remainder() -> float:
     queues = [regime.queue(size) for regime in REGIMES for size in spaced_capacities(5, 10**12)]
     return max(
-        abs(q.robust_sigma - q.demand.std - shape_and_scale(q.demand)[1] * q.robust_beta) / q.beta
+        abs(q.robust_sigma - q.demand.std - q.demand.shape_and_scale[1] * q.robust_beta) / q.beta
         for q in queues
     )
 

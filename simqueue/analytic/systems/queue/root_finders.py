@@ -9,8 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from simqueue.analytic.descent import ComplexArray
-from simqueue.model import AccuracyError, FloatArray, GammaPoisson
+from simqueue.model import AccuracyError, ComplexArray, FloatArray, GammaPoisson
 from simqueue.model.special import gamma_poisson_logpmf
 
 _MAX_EVALUATIONS = 5 * 10**7

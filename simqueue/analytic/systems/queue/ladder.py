@@ -14,6 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from simqueue.analytic.convolution import tail_sums
 from simqueue.model import (
     AccuracyError,
     DemandTable,
@@ -84,10 +85,6 @@ class Ladder:
             self.above(first, (t2 + 3 * t1 + 2 * t0) / 2),
             self.above(second, (2 * t3 + 9 * t2 + 13 * t1 + 6 * t0) / 6),
         ]
-
-
-def tail_sums(values: FloatArray) -> FloatArray:
-    return np.cumsum(values[::-1])[::-1]
 
 
 def out_of_reach(queue: Queue, floor: float) -> bool:

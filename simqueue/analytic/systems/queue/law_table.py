@@ -6,8 +6,8 @@ geometric tail, or has no mass left that matters.
 
 import numpy as np
 
-from simqueue.analytic.convolution import convolve
-from simqueue.analytic.ladder import FLOOR, Steps, factorise, tail_sums
+from simqueue.analytic.convolution import convolve, tail_sums
+from simqueue.analytic.systems.queue.ladder import FLOOR, Steps, factorise
 from simqueue.model import FloatArray, InvalidInputError, Queue
 
 MAX_LEVELS = 2**20

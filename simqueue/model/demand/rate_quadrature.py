@@ -1,15 +1,14 @@
 """A SciPy distribution of the rate, turned into nodes and weights that are accurate far into its tails."""
 
 import math
-import warnings
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
 
-from simqueue.model.demand import FloatArray
+from simqueue.model.arrays import FloatArray
 from simqueue.model.errors import AccuracyError
+from simqueue.model.scipy_law import ScipyLaw, quietly
 
 _FARTHEST = 1e50
 _MAX_PANELS = 100_000
@@ -26,7 +25,7 @@ _LOBATTO_WEIGHTS = 2 / (17 * 16 * legendre.Legendre.basis(16)(_LOBATTO_NODES) **
 class RateQuadrature:
     """Panels on which the density is smooth, and point masses for all that is not."""
 
-    rate: Any
+    rate: ScipyLaw
     panels: FloatArray
     atoms: FloatArray
     atom_masses: FloatArray
@@ -47,9 +46,10 @@ class RateQuadrature:
         return rates[order], weights[order]
 
 
-def build(rate: Any, mean: float, variance: float) -> RateQuadrature:
+def build(rate: ScipyLaw) -> RateQuadrature:
     """Discretise `rate`, and check the result against its known mass, mean and variance."""
-    if hasattr(rate, "pdf"):
+    mean, variance = rate.mean, rate.variance
+    if not rate.discrete:
         quadrature = _refine(rate, _first_panels(rate, mean, math.sqrt(variance)), mean)
     else:
         quadrature = RateQuadrature(rate, np.empty((0, 2)), *_atoms(rate))
@@ -76,25 +76,23 @@ def moment(rates: FloatArray, terms: FloatArray) -> float:
     return total + last * ratio / (1 - ratio) if ratio < 1 - 1e-6 else math.inf
 
 
-def _density(rate: Any, points: FloatArray) -> FloatArray:
+def _density(rate: ScipyLaw, points: FloatArray) -> FloatArray:
     if not points.size:
         return points
-    # Far out, SciPy's formulas overflow on their way to 0; `build` notices any mass that this hides.
-    with np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return np.nan_to_num(rate.pdf(points), nan=0, posinf=0)
+    with quietly():  # `build` notices any mass that this hides.
+        return np.nan_to_num(rate.density(points), nan=0, posinf=0)
 
 
 def _apply(
-    rate: Any, panels: FloatArray, nodes: FloatArray, weights: FloatArray
+    rate: ScipyLaw, panels: FloatArray, nodes: FloatArray, weights: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     left, half = panels[:, :1], np.diff(panels) / 2
     points = left + half * (1 + nodes)
     return points, half * weights * _density(rate, points)
 
 
-def _first_panels(rate: Any, mean: float, std: float) -> FloatArray:
-    low, high = (float(end) for end in rate.support())
+def _first_panels(rate: ScipyLaw, mean: float, std: float) -> FloatArray:
+    low, high = rate.low, rate.high
     steps = std * 2.0 ** np.arange(-1, max(2, math.log2(mean / std) + 1))
     octaves = _FARTHEST / 2.0 ** np.arange(math.ceil(math.log2(_FARTHEST / mean)))[::-1]
     alive = np.flatnonzero(_density(rate, octaves) > 0)
@@ -104,7 +102,7 @@ def _first_panels(rate: Any, mean: float, std: float) -> FloatArray:
     return np.column_stack([edges[:-1], edges[1:]])
 
 
-def _refine(rate: Any, panels: FloatArray, mean: float) -> RateQuadrature:
+def _refine(rate: ScipyLaw, panels: FloatArray, mean: float) -> RateQuadrature:
     smooth, rough = [], []
     while len(panels):
         if len(panels) > _MAX_PANELS:
@@ -127,14 +125,13 @@ def _refine(rate: Any, panels: FloatArray, mean: float) -> RateQuadrature:
     return RateQuadrature(rate, np.concatenate(smooth), (left + right) / 2, masses)
 
 
-def _atoms(rate: Any) -> tuple[FloatArray, FloatArray]:
-    low, high = rate.support()
-    listed = getattr(rate, "dist", rate)
-    if hasattr(listed, "xk"):
-        return listed.xk - listed.xk[0] + float(low), listed.pk
-    low = max(low, low + math.floor(rate.mean() - low) - _MAX_ATOMS // 2)
+def _atoms(rate: ScipyLaw) -> tuple[FloatArray, FloatArray]:
+    if rate.listed:
+        return rate.listed
+    low, high = rate.low, rate.high
+    low = max(low, low + math.floor(rate.mean - low) - _MAX_ATOMS // 2)
     atoms = low + np.arange(min(high - low + 1, _MAX_ATOMS), dtype=float)
-    masses = rate.pmf(atoms)
+    masses = rate.density(atoms)
     if high > atoms[-1] and masses[-1] > 1e-300:
         raise AccuracyError(f"a discrete rate may take at most {_MAX_ATOMS:,} values")
     return atoms, masses

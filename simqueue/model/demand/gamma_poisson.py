@@ -9,7 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from simqueue.model import checks
-from simqueue.model.demand import Demand, DemandTable, IntArray, Saddle
+from simqueue.model.arrays import IntArray
+from simqueue.model.demand.base import Demand, DemandTable, Saddle
 from simqueue.model.errors import InvalidInputError
 from simqueue.model.special import expm1mx, scalar_log1pmx
 
@@ -50,8 +51,8 @@ class GammaPoisson(Demand):
         return cls(mean / b, b)
 
     @property
-    def gamma_poisson(self) -> GammaPoisson:
-        return self
+    def shape_and_scale(self) -> tuple[float, float]:
+        return self.a, self.b
 
     def slack(self, capacity: int) -> float:
         # Integer arithmetic rounds once; in floats, s − ab loses up to nine digits.
@@ -115,22 +116,18 @@ class Poisson(Demand):
         self._store(mean=mean, variance=mean)
 
     @cached_property
-    def gamma_poisson(self) -> GammaPoisson:
+    def reduced(self) -> GammaPoisson:
         return GammaPoisson(self.mean / _POISSON_SCALE, _POISSON_SCALE)
 
+    @property
+    def shape_and_scale(self) -> tuple[float, float]:
+        return math.inf, 0.0
+
     def window(self, floor: float) -> tuple[int, int]:
-        return self.gamma_poisson.window(floor)
+        return self.reduced.window(floor)
 
     def _tabulate(self, start: int, stop: int) -> DemandTable:
-        return self.gamma_poisson._tabulate(start, stop)
+        return self.reduced._tabulate(start, stop)
 
     def draw(self, rng: np.random.Generator, size: int) -> IntArray:
         return rng.poisson(self.mean, size)
-
-
-def shape_and_scale(demand: Demand) -> tuple[float, float]:
-    """The a and b to report for a law: (inf, 0) for Poisson, and NaN for a law that has none."""
-    if isinstance(demand, Poisson):
-        return math.inf, 0.0
-    law = demand.gamma_poisson
-    return (law.a, law.b) if law else (math.nan, math.nan)

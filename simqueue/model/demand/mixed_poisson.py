@@ -7,59 +7,65 @@ from typing import Any
 
 import numpy as np
 
-from simqueue.model import checks, rate_quadrature
-from simqueue.model.demand import Demand, DemandTable, FloatArray, IntArray
+from simqueue.model.arrays import FloatArray, IntArray
+from simqueue.model.demand import rate_quadrature
+from simqueue.model.demand.base import Demand, DemandTable
+from simqueue.model.demand.gamma_poisson import GammaPoisson
 from simqueue.model.errors import InvalidInputError
-from simqueue.model.gamma_poisson import GammaPoisson
+from simqueue.model.scipy_law import ScipyLaw
 from simqueue.model.special import log1pmx, poisson_logpmf
 
 
 @dataclass(frozen=True, repr=False)
 class MixedPoisson(Demand):
-    """Poisson demand whose `rate` is a frozen SciPy distribution, drawn afresh each period."""
+    """Poisson demand whose `rate` is a SciPy distribution, drawn afresh each period."""
 
     rate: Any
 
     def __post_init__(self) -> None:
-        mean, variance = _checked_moments(self.rate)
-        self._store(mean=mean, variance=mean + variance)
+        law = self._law
+        if not law.mean:
+            raise InvalidInputError(f"the rate {law} has mean 0; it must be above 0")
+        if math.isinf(law.variance):
+            raise InvalidInputError(f"the rate {law} has infinite variance, so the mean backlog is infinite")
+        self._store(mean=law.mean, variance=law.mean + law.variance)
 
     def __repr__(self) -> str:
-        return f"MixedPoisson({_describe(self.rate)})"
+        return f"MixedPoisson({self._law})"
 
     @cached_property
-    def gamma_poisson(self) -> GammaPoisson | None:
-        name = getattr(getattr(self.rate, "dist", None), "name", None)
-        if name not in ("gamma", "erlang", "expon") or self.rate.support()[0] != 0:
-            return None
-        scale = float(self.rate.var()) / self.mean
+    def _law(self) -> ScipyLaw:
+        return ScipyLaw(self.rate, "rate", "scipy.stats.lognorm(0.2, scale=80)")
+
+    @cached_property
+    def reduced(self) -> Demand:
+        if self._law.family not in ("gamma", "erlang", "expon") or self._law.low != 0:
+            return self
+        scale = self._law.variance / self.mean
         return GammaPoisson(self.mean / scale, scale)
 
     @cached_property
     def _quadrature(self) -> rate_quadrature.RateQuadrature:
-        return rate_quadrature.build(self.rate, self.mean, float(self.rate.var()))
+        return rate_quadrature.build(self._law)
 
     @cached_property
     def _coarse_nodes(self) -> tuple[FloatArray, FloatArray]:
         return self._quadrature.nodes()
 
-    def slack(self, capacity: int) -> float:
-        return self.gamma_poisson.slack(capacity) if self.gamma_poisson else capacity - self.mean
-
     def window(self, floor: float) -> tuple[int, int]:
-        if self.gamma_poisson:
-            return self.gamma_poisson.window(floor)
+        if self.reduced is not self:
+            return self.reduced.window(floor)
         rates, weights = self._coarse_nodes
         # Half of the floor goes to the rate's tails, half to the Poisson noise around them.
         first = np.searchsorted(np.cumsum(weights), floor / 2)
         last = len(rates) - 1 - int(np.searchsorted(np.cumsum(weights[::-1]), floor / 2))
-        low = rates[first - 1] if first else float(self.rate.support()[0])
+        low = rates[first - 1] if first else self._law.low
         high = rates[min(last + 1, len(rates) - 1)]
         return _poisson_window(low, floor / 2)[0], _poisson_window(high, floor / 2)[1]
 
     def table(self, floor: float, stop: int | None = None) -> DemandTable:
-        if self.gamma_poisson:
-            return self.gamma_poisson.table(floor)
+        if self.reduced is not self:
+            return self.reduced.table(floor)
         start, end = self.window(floor)
         return self._tabulate(*self._checked(start, end if stop is None else min(end, stop)), floor)
 
@@ -86,7 +92,7 @@ class MixedPoisson(Demand):
         return DemandTable(start, pmf[: stop - start] / total, tuple(float(x / total) for x in beyond))
 
     def draw(self, rng: np.random.Generator, size: int) -> IntArray:
-        return rng.poisson(self.rate.rvs(size=size, random_state=rng))
+        return rng.poisson(self._law.draw(rng, size))
 
 
 def _poisson_window(rate: float, floor: float) -> tuple[int, int]:
@@ -111,31 +117,3 @@ def _add_poissons(pmf: FloatArray, start: int, rates: FloatArray, weights: Float
     exponents += (anchor * bend)[:, None]
     exponents += poisson_logpmf(counts, anchor)
     pmf[low - start : high - start] += weights @ np.exp(exponents, out=exponents)
-
-
-def _describe(rate: Any) -> str:
-    if not hasattr(rate, "dist"):
-        return type(rate).__name__
-    arguments = [*map(checks.shown, rate.args), *(f"{k}={checks.shown(v)}" for k, v in rate.kwds.items())]
-    return f"{rate.dist.name}({', '.join(arguments)})"
-
-
-def _checked_moments(rate: Any) -> tuple[float, float]:
-    try:
-        with np.errstate(all="ignore"):
-            low, mean, variance = float(rate.support()[0]), float(rate.mean()), float(rate.var())
-    except (AttributeError, TypeError, ValueError) as error:
-        raise InvalidInputError(
-            "rate must be one frozen SciPy distribution, such as scipy.stats.lognorm(0.2, scale=80), "
-            f"not {checks.shown(rate)}"
-        ) from error
-    name = _describe(rate)
-    if math.isnan(low):
-        raise InvalidInputError(f"the rate {name} has parameters that SciPy rejects")
-    if low < 0:
-        raise InvalidInputError(f"a rate cannot be negative, but {name} reaches down to {low}")
-    if not 0 < mean < math.inf:
-        raise InvalidInputError(f"the rate {name} has mean {mean}; it must be above 0 and not infinite")
-    if not 0 <= variance < math.inf:
-        raise InvalidInputError(f"the rate {name} has infinite variance, so the mean backlog is infinite")
-    return mean, variance

@@ -5,18 +5,12 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from simqueue.model.arrays import FloatArray, IntArray
 from simqueue.model.errors import InvalidInputError
-
-if TYPE_CHECKING:
-    from simqueue.model.gamma_poisson import GammaPoisson
-
-FloatArray = NDArray[np.floating[Any]]
-IntArray = NDArray[np.int64]
 
 MAX_TABLE = 2**23
 
@@ -59,21 +53,26 @@ class Demand(ABC):
         return math.inf
 
     @property
-    def gamma_poisson(self) -> GammaPoisson | None:
-        """The same law as a GammaPoisson, if it is one: that opens the closed-form methods to it."""
-        return None
+    def reduced(self) -> Demand:
+        """The same law in the class that has the best methods for it, such as GammaPoisson."""
+        return self
+
+    @property
+    def shape_and_scale(self) -> tuple[float, float]:
+        """The a and b to report: (inf, 0) for Poisson, and NaN for a law that has none."""
+        return (math.nan, math.nan) if self.reduced is self else self.reduced.shape_and_scale
 
     def slack(self, capacity: int) -> float:
         """Capacity less mean demand."""
-        return capacity - self.mean
+        return capacity - self.mean if self.reduced is self else self.reduced.slack(capacity)
 
     def saddle(self, capacity: int) -> Saddle:
-        if self.gamma_poisson is None:
+        if self.reduced is self:
             raise InvalidInputError(
                 f"this method needs the generating function of demand beyond 1, which {self} "
                 "does not provide (a heavy-tailed rate, such as a lognormal, has none)"
             )
-        return self.gamma_poisson.saddle(capacity)
+        return self.reduced.saddle(capacity)
 
     @abstractmethod
     def window(self, floor: float) -> tuple[int, int]:
@@ -96,6 +95,10 @@ class Demand(ABC):
     @abstractmethod
     def draw(self, rng: np.random.Generator, size: int) -> IntArray:
         """Independent demands, from NumPy's samplers."""
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        """Hypothesis and IPython would otherwise print a dataclass field by field."""
+        printer.text(repr(self))
 
     def _store(self, **values: Any) -> None:
         """Set attributes of a frozen dataclass while it is being built."""

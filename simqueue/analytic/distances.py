@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from simqueue.analytic import distribution
-from simqueue.model import FloatArray, GaussianWalk, Queue
+from simqueue.analytic.law import distribution
+from simqueue.model import FloatArray, GaussianWalk, System
 
 _LEVELS = 2000
 
@@ -22,8 +22,11 @@ def lattice_distance(
     return float(max(np.abs(tails - limit_sf(levels + side)).max() for side in (0, 1)))
 
 
-def distance_to_walk(queue: Queue) -> float:
+def distance_to_walk(queue: System) -> float:
     """The Kolmogorov distance between Q/σ and M_β."""
-    law, limit, sigma = distribution(queue), distribution(GaussianWalk(queue.beta)), queue.demand.std
+    law, limit, sigma = distribution(queue), distribution(GaussianWalk(queue.beta)), queue.sigma
     reach = max(law.ppf(1 - 1e-4 * law.sf(0)), sigma * limit.ppf(1 - 1e-4 * limit.sf(0)))
+    if not queue.lattice:
+        levels = np.linspace(0, reach, _LEVELS)
+        return float(np.abs(law.sf(levels) - limit.sf(levels / sigma)).max())
     return lattice_distance(law.sf, lambda x: limit.sf(x / sigma), 0, min(reach, 1e300))

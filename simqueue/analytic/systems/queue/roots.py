@@ -14,7 +14,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from simqueue.analytic import root_finders
+from simqueue.analytic.systems.queue import root_finders
 from simqueue.model import AccuracyError, GammaPoisson, Performance
 
 _TOLERANCE = 1e-8

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simqueue.model import checks
-from simqueue.model.demand import MAX_TABLE, Demand, DemandTable, FloatArray, IntArray, Saddle
+from simqueue.model.arrays import FloatArray, IntArray
+from simqueue.model.demand.base import MAX_TABLE, Demand, DemandTable, Saddle
 from simqueue.model.errors import InvalidInputError
 from simqueue.model.special import expm1mx
 

@@ -1,74 +1,24 @@
-"""A system as a random walk: its steps, and its steps under the exponential tilt that makes it climb."""
+"""The paper's queue as a random walk: in closed form for Gamma-Poisson demand, and else from a table."""
 
 import math
-from abc import ABC, abstractmethod
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
-from scipy import special
 
-from simqueue.model import Demand, FloatArray, GammaPoisson, GaussianWalk, InvalidInputError, Queue, System
+from simqueue.model import Demand, FloatArray, GammaPoisson, InvalidInputError, Queue
 from simqueue.model.special import expm1mx, gamma_poisson_sf
-from simqueue.montecarlo.samplers import (
-    MAX_ALIAS,
-    TAIL_FLOOR,
-    AliasSampler,
-    DirectSampler,
-    NormalSampler,
-    Sampler,
-)
+from simqueue.montecarlo.samplers import MAX_ALIAS, TAIL_FLOOR, AliasSampler, DirectSampler, Sampler
+from simqueue.montecarlo.walk import Walk, walks
 
 
-class Walk(ABC):
-    theta: float
-    """θ₀ > 0 with E exp(θ₀·step) = 1; infinite if the walk never rises."""
-    ascent: float
-    """The mean step under the tilt."""
-    descent: float
-    """Minus the mean step without it."""
-
-    def passage_time(self, level: float) -> float:
-        """Roughly how many tilted steps it takes to pass `level`. Lumpy demand first waits for a jump."""
-        return 2 + 1 / (self.theta * self.descent) + (level / self.ascent if self.ascent > 0 else math.inf)
-
-    @abstractmethod
-    def sampler(self, draws: float, *, tilted: bool = False) -> Sampler:
-        """The fastest sampler for about this many steps."""
-
-    @abstractmethod
-    def exceedance_ratio(self, gaps: FloatArray) -> FloatArray:
-        """P(step > gap), over the same probability under the tilt."""
-
-    def unseen_share(self, periods: int) -> float:
-        """The share of E[(step⁺)³] in steps too rare for a run this long to meet."""
-        return 0.0
-
-
-@lru_cache(maxsize=4)  # Repeated runs of one system share its tables.
-def walk_of(system: System) -> Walk:
-    if isinstance(system, GaussianWalk):
-        return _NormalWalk(system.beta)
-    law = system.demand.gamma_poisson
-    return _GammaPoissonWalk(law, system.capacity) if law else _TableWalk(system)
-
-
-class _NormalWalk(Walk):
-    def __init__(self, beta: float) -> None:
-        self.theta, self.ascent, self.descent = 2 * beta, beta, beta
-
-    def sampler(self, draws: float, *, tilted: bool = False) -> Sampler:
-        return NormalSampler(self.ascent if tilted else -self.ascent)
-
-    def exceedance_ratio(self, gaps: FloatArray) -> FloatArray:
-        return np.exp(special.log_ndtr(-gaps - self.ascent) - special.log_ndtr(self.ascent - gaps))
-
-
-class _GammaPoissonWalk(Walk):
+@walks.register(GammaPoisson)
+class GammaPoissonWalk(Walk):
     """Tilted, the law is Gamma-Poisson again, with scale b·exp(θ₀(1 + s/a))."""
 
     _MAX_TILT = 150.0
 
-    def __init__(self, law: GammaPoisson, capacity: int) -> None:
+    def __init__(self, queue: Queue) -> None:
+        law, capacity = GammaPoisson(*queue.demand.reduced.shape_and_scale), queue.capacity
         self._law, self._capacity = law, capacity
         self.theta = law.decay_rate(capacity)
         self._tilt = self.theta * (1 + capacity / law.a)
@@ -98,7 +48,8 @@ class _GammaPoissonWalk(Walk):
         return gamma_poisson_sf(counts, a, self._law.b) / tilted
 
 
-class _TableWalk(Walk):
+@walks.register(Demand)
+class TableWalk(Walk):
     """Any law, cut to a table. That has a θ₀ even where the law itself has none."""
 
     def __init__(self, queue: Queue) -> None:
@@ -129,6 +80,13 @@ class _TableWalk(Walk):
     def exceedance_ratio(self, gaps: FloatArray) -> FloatArray:
         above = (self._steps[-1] - gaps - 1).astype(int)
         return np.cumsum(self._pmf[::-1])[above] / np.cumsum(self._tilted[::-1])[above]
+
+    def require_light_tail(self) -> None:
+        if math.isinf(self._demand.maximum):
+            raise InvalidInputError(
+                f"importance sampling tilts by the generating function beyond 1, which {self._demand} "
+                "does not provide; use distribution()"
+            )
 
     def unseen_share(self, periods: int) -> float:
         if math.isinf(self._cut_third_moment):

@@ -1,0 +1,34 @@
+"""The maximum of the Gaussian random walk."""
+
+from simqueue.analytic import pollaczek, spitzer
+from simqueue.analytic.law_contour import ContourLaw, Transform
+from simqueue.analytic.solver import Law, Solver, solvers
+from simqueue.model import FloatArray, GaussianWalk, InvalidInputError, Measure, Performance
+
+
+@solvers.register(GaussianWalk)
+class WalkSolver(Solver[GaussianWalk]):
+    def solve(self) -> Performance:
+        return pollaczek.solve_walk(self.system.beta)
+
+    def solve_by(self, method: str, root_finder: str | None) -> Performance:
+        if method == "roots":
+            raise InvalidInputError("the Gaussian walk has no finite set of roots; use method='pollaczek'")
+        return spitzer.solve_walk(self.system.beta) if method == "spitzer" else self.solve()
+
+    def law(self) -> Law:
+        return _WalkLaw(self.system.beta)
+
+    def tolerance(self, measure: Measure) -> float:
+        return 1e-12 if measure.kind == "summary" else 1e-9
+
+
+class _WalkLaw(Law):
+    lattice = False
+
+    def __init__(self, beta: float) -> None:
+        self.p_empty = pollaczek.solve_walk(beta).p_empty
+        self._contour = ContourLaw(Transform.of_walk(beta))
+
+    def sf(self, levels: FloatArray) -> FloatArray:
+        return self._contour.sf(levels)

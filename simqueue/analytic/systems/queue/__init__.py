@@ -1,0 +1,77 @@
+"""The paper's queue: closed forms for Gamma-Poisson demand, and tables for any other law."""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+from simqueue.analytic import pollaczek, spitzer
+from simqueue.analytic.approximations import classical, robust, uniform
+from simqueue.analytic.law_contour import Transform
+from simqueue.analytic.solver import Approximation, Law, Solver, solvers
+from simqueue.analytic.systems.queue import ladder, roots
+from simqueue.analytic.systems.queue.law import QueueLaw
+from simqueue.analytic.systems.queue.root_finders import ROOT_FINDERS
+from simqueue.analytic.time_dependent import relaxation_time
+from simqueue.model import Demand, GammaPoisson, InvalidInputError, Measure, Performance, Queue, checks
+from simqueue.model.results import NO_BACKLOG
+
+# Within these bounds a table is quicker than contour integrals.
+_TABLE_SPREAD, _TABLE_BETA = 300, 5
+
+
+@solvers.register(Demand)
+class TableSolver(Solver[Queue]):
+    approximations: ClassVar[Mapping[str, Approximation]] = {
+        "robust": Approximation(robust.measures, scaled_walk=robust.scaled_walk),
+        "classical": Approximation(classical.measures, scaled_walk=classical.scaled_walk),
+        "uniform": Approximation(uniform.measures),
+    }
+
+    def solve(self) -> Performance:
+        return NO_BACKLOG if self.system.never_backlogged else ladder.solve(self.system)
+
+    def solve_by(self, method: str, root_finder: str | None) -> Performance:
+        if method == "pollaczek" or self.system.never_backlogged:
+            return self.solve()
+        raise InvalidInputError(
+            f"method {method!r} rests on closed forms that only Gamma-Poisson and Poisson demand have, "
+            f"not {self.system.demand}; use method='pollaczek'"
+        )
+
+    def law(self) -> Law:
+        return QueueLaw(self.system, self.solve, tabulate=True, transform=None)
+
+    def relaxation_time(self) -> int:
+        return relaxation_time(self.system)
+
+
+@solvers.register(GammaPoisson)
+class GammaPoissonSolver(TableSolver):
+    def __init__(self, system: Queue) -> None:
+        self.system = system
+        self._demand: GammaPoisson = system.demand.reduced  # type: ignore[assignment]
+
+    def solve(self) -> Performance:
+        return pollaczek.solve_gamma_poisson(self._demand, self.system.capacity)
+
+    def solve_by(self, method: str, root_finder: str | None) -> Performance:
+        if method == "roots":
+            finder = checks.choice(
+                "root_finder", "newton" if root_finder is None else root_finder, ROOT_FINDERS
+            )
+            return roots.solve_gamma_poisson(self._demand, self.system.capacity, finder)
+        if method == "spitzer":
+            return spitzer.solve_gamma_poisson(self._demand, self.system.capacity)
+        return self.solve()
+
+    def law(self) -> Law:
+        queue, demand = self.system, self._demand
+        small = demand.std + demand.b <= _TABLE_SPREAD and queue.beta <= _TABLE_BETA
+        return QueueLaw(
+            queue,
+            self.solve,
+            tabulate=small,
+            transform=lambda: Transform.of_gamma_poisson(demand, queue.capacity),
+        )
+
+    def tolerance(self, measure: Measure) -> float:
+        return 1e-12 if measure.kind == "summary" else 1e-9

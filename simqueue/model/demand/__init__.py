@@ -1,0 +1,1 @@
+"""Laws of demand per period, one a file."""

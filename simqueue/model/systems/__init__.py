@@ -1,0 +1,1 @@
+"""The systems under study, one a file."""

@@ -1,0 +1,93 @@
+"""The Monte Carlo engine's side of the seam: what `simulate` needs in order to serve a system."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from simqueue.model import FloatArray, System
+from simqueue.model.registry import Registry
+from simqueue.montecarlo.chains import Group
+from simqueue.montecarlo.intervals import SimulatedPerformance, missing_evidence, summarise
+from simqueue.montecarlo.kernels import LANES, aligned_zeros
+from simqueue.montecarlo.perfect import stationary_draws
+from simqueue.montecarlo.samplers import Sampler
+from simqueue.montecarlo.walk import walk_of
+
+Kind = TypeVar("Kind", bound=System)
+
+# Below these, intervals for the variance cover visibly less than 95%.
+_LEAST_RELAXATIONS = 2500
+_MOST_VARIANCE_ERROR = 0.12
+_MOST_UNSEEN = 0.02
+
+
+class Simulator(ABC, Generic[Kind]):
+    """Runs one system as independent chains, each stationary from its first counted period."""
+
+    def __init__(self, system: Kind) -> None:
+        self.system = system
+
+    @abstractmethod
+    def start(self, groups: int, periods: float, rng: np.random.Generator) -> Sequence[Group]:
+        """So many groups of chains, for a run of about `periods` periods in all."""
+
+    def expected_periods(self, rtol: float) -> float:
+        """Roughly what it takes to know the mean to `rtol`."""
+        return 4 / rtol**2
+
+    def missing_evidence(self, averages: FloatArray) -> str | None:
+        """Why these chains support no interval at all, if so. `averages` has a column a chain."""
+        return missing_evidence(averages)
+
+    def summarise(self, averages: FloatArray, periods: int) -> SimulatedPerformance:
+        return summarise(averages[:3], periods)
+
+    def doubt(self, result: SimulatedPerformance) -> str | None:
+        """Why the result's intervals should not be trusted, if so."""
+        if result.variance.standard_error > _MOST_VARIANCE_ERROR * result.variance.value:
+            return "a few large backlogs dominate the run"
+        return None
+
+
+class WalkSimulator(Simulator[System]):
+    """Any system that has a `Walk`. Its chains start from perfect samples."""
+
+    def __init__(self, system: System) -> None:
+        self.system, self._walk = system, walk_of(system)
+        self._hedge = min(system.beta, 0.5)
+
+    def start(self, groups: int, periods: float, rng: np.random.Generator) -> Sequence[Group]:
+        self._walk.unseen_share(round(periods))  # An infinite moment is refused before the run.
+        sampler = self._walk.sampler(periods)
+        starts = stationary_draws(self._walk, groups * LANES, rng).reshape(groups, LANES)
+        return [_WalkGroup(sampler, backlogs, rng) for backlogs in starts]
+
+    def expected_periods(self, rtol: float) -> float:
+        return 4 / (rtol * self._hedge) ** 2
+
+    def doubt(self, result: SimulatedPerformance) -> str | None:
+        if result.periods < (least := _LEAST_RELAXATIONS / self._hedge**2):
+            return f"at β = {self.system.beta:.3g} they need about {least:.1g}"
+        if doubt := super().doubt(result):
+            return doubt
+        if self._walk.unseen_share(result.periods) > _MOST_UNSEEN:
+            return "demand has a heavy tail, of which the run has seen too little"
+        return None
+
+
+class _WalkGroup:
+    def __init__(self, sampler: Sampler, backlogs: FloatArray, rng: np.random.Generator) -> None:
+        self.chunk, self.budget = sampler.chunk, sampler.budget
+        self._sampler, self._backlogs, self._stream = sampler, backlogs, sampler.stream(rng)
+
+    def advance(self, periods: int) -> FloatArray:
+        state = aligned_zeros(4 * LANES, np.float64).reshape(4, LANES)
+        state[0] = self._backlogs
+        self._sampler.run(self._stream, periods, state.ravel())
+        self._backlogs = state[0]
+        return state[1:]
+
+
+simulators: Registry[Simulator[System]] = Registry(WalkSimulator)

@@ -1,0 +1,20 @@
+"""The Gaussian walk, whose drift the tilt reverses."""
+
+import numpy as np
+from scipy import special
+
+from simqueue.model import FloatArray, GaussianWalk
+from simqueue.montecarlo.samplers import NormalSampler, Sampler
+from simqueue.montecarlo.walk import Walk, walks
+
+
+@walks.register(GaussianWalk)
+class NormalWalk(Walk):
+    def __init__(self, system: GaussianWalk) -> None:
+        self.theta, self.ascent, self.descent = 2 * system.beta, system.beta, system.beta
+
+    def sampler(self, draws: float, *, tilted: bool = False) -> Sampler:
+        return NormalSampler(self.ascent if tilted else -self.ascent)
+
+    def exceedance_ratio(self, gaps: FloatArray) -> FloatArray:
+        return np.exp(special.log_ndtr(-gaps - self.ascent) - special.log_ndtr(self.ascent - gaps))
