@@ -1,0 +1,202 @@
+"""The Wiener-Hopf factorisation I − F(z) = U(z) L(z) of a walk whose steps depend on a Markov chain.
+
+F's term of power k holds P(step = k, next state | state). U = I − R has no negative powers and L = I − D
+no positive ones. D is the law of the walk's first return to its start or below, and R's term of power k
+counts the visits to level k before the walk next falls under k.
+
+Both factors are polynomials, which Newton's method finds from U = L = I. With E = U⁻¹(I − F − UL)L⁻¹ split
+into its positive powers E₊ and the rest E₋, a step adds U E₊ to U and E₋ L to L. The residual is exact, so
+the rule that splits E may be rough: it sets the speed, and not the answer. Each factor is kept as its
+value at 1 plus (1 − z) times a polynomial, since all that is small in heavy traffic is in that value.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from simqueue.analytic.matrix.circle import Circle
+from simqueue.analytic.matrix.series import (
+    Series,
+    fast_length,
+    inverse,
+    inverse_of,
+    positive_product,
+    renewals,
+    tail_sums,
+    times,
+)
+from simqueue.model import AccuracyError, FloatArray, markov
+
+MAX_TERMS = 2**23
+"""The most numbers in F: the square of the states, times the range of the steps."""
+
+_NEGLIGIBLE = 1e-20
+_TOLERANCE = 1e-9  # Of Newton's last step. What it leaves is far less, unless it was only rounding.
+_MOST_STEPS = 120
+_MOST_ALIASING = 1e-4
+_TOO_CLOSE = "the traffic is too heavy, or the chain too close to reducible, for double precision"
+
+
+@dataclass(frozen=True, eq=False)
+class Ladder:
+    steps: Series
+    span: int
+    """A divisor of every step."""
+    descents: Series
+    """D"""
+    at_one: FloatArray
+    """U(1)"""
+
+    @cached_property
+    def climbs(self) -> FloatArray:
+        """U(1)⁻¹"""
+        return inverse_of(self.at_one)
+
+    def minima(self, count: int) -> FloatArray:
+        """The terms of L⁻¹ of powers 0, −1, ...: the visits to each level while none lower has been seen."""
+        falls = Series(0, self.descents.terms[..., ::-1]).between(0, count)
+        repeats = inverse_of(np.eye(len(falls)) - falls[..., 0])[..., None]
+        falls[..., 0] = 0
+        later = renewals(times(repeats, falls), count)
+        later[..., 0] = np.eye(len(falls))
+        return np.maximum(times(later, repeats), 0)
+
+    # R is the part of F L⁻¹ with positive powers: sums of positive terms, so tiny ones keep their digits.
+
+    def rises(self, floor: float) -> FloatArray:
+        """R's terms, from the power 0."""
+        up, minima = self._up_and_minima
+        terms = positive_product(up, minima[..., ::-1], floor)[..., up.shape[2] - 1 :]
+        return Series(1, terms).between(0, up.shape[2] + 1)
+
+    @cached_property
+    def rise_moments(self) -> list[FloatArray]:
+        """Σ kⁿ R_k for n = 0, 1, 2."""
+        up, minima = self._up_and_minima
+        zeroth = tail_sums(up)
+        first = tail_sums(zeroth)
+        second = tail_sums(2 * first - zeroth)
+        return [np.tensordot(row, minima, ([1, 2], [0, 2])) for row in (zeroth, first, second)]
+
+    def moments(self, sources: list[FloatArray]) -> list[FloatArray]:
+        """The mass and first two moments of w(z) U(z)⁻¹ in each state, from those of w."""
+        _, first, second = self.rise_moments
+        mass = sources[0] @ self.climbs
+        mean = (sources[1] + mass @ first) @ self.climbs
+        return [mass, mean, (sources[2] + 2 * mean @ first + mass @ second) @ self.climbs]
+
+    @cached_property
+    def _up_and_minima(self) -> tuple[FloatArray, FloatArray]:
+        up = self.steps.between(1, max(self.steps.stop, 2))
+        return up, self.minima(up.shape[2])
+
+
+def factorise(steps: Series, transition: FloatArray, stationary: FloatArray, slack: float) -> Ladder:
+    """The factors for these steps. Their sum is `transition`, and their stationary mean is −`slack`."""
+    powers = steps.lowest + np.flatnonzero(steps.terms.any(axis=(0, 1)))
+    span = int(np.gcd.reduce(powers))
+    down = steps.between(min(powers[0], -span), 0)[..., ::span]
+    up = steps.between(span, max(powers[-1], span) + 1)[..., ::span]
+    at_most, at_least = np.cumsum(down, axis=2), tail_sums(up)
+    below, above = (max(1, int((tail > _NEGLIGIBLE).any(axis=(0, 1)).sum())) for tail in (at_most, at_least))
+    padding = np.zeros((*transition.shape, 1))
+    slopes = np.concatenate([-at_most[..., -below:], at_least[..., :above], padding], axis=2)
+
+    newton = _Newton(slopes, below, transition, stationary)
+    newton.converge()
+    # Newton's steps leave U's constant term near I, and any matrix can pass between the factors.
+    constant = newton.upper + newton.slopes[..., below]
+    at_one = newton.upper @ inverse_of(constant)
+    falling = times(constant[..., None], newton.slopes[..., :below])
+    descents = np.zeros((*transition.shape, span * below + 1))
+    descents[..., :-1:span] = -np.diff(falling, prepend=0)
+    descents[..., -1] = np.eye(len(transition)) - constant @ newton.lower + falling[..., -1]
+    ladder = Ladder(steps, span, Series(-span * below, descents), at_one)
+
+    # What is left idle, P(Q = 0) times the mean descent, must be the slack.
+    idle = -span * stationary @ at_one @ falling.sum(axis=(1, 2))
+    if not abs(idle / slack - 1) < 3e-9:
+        raise AccuracyError(f"the factorisation failed its check of the idle capacity: {_TOO_CLOSE}")
+    if not (ladder.climbs.min(axis=1) >= -1e-9 * ladder.climbs.max(axis=1)).all():
+        raise AccuracyError(f"the factorisation failed its check that no count is negative: {_TOO_CLOSE}")
+    return ladder
+
+
+class _Newton:
+    """`lower` and `upper` are L(1) and U(1). `slopes` has the rest of L at negative powers, then of U."""
+
+    def __init__(
+        self, slopes: FloatArray, below: int, transition: FloatArray, stationary: FloatArray
+    ) -> None:
+        self._target, self._below, self._stationary = slopes, below, stationary
+        self._above = slopes.shape[2] - below - 1
+        self._powers = np.arange(-below, self._above + 1)
+        self.slopes = np.zeros(slopes.shape)
+        self.lower, self.upper = np.eye(len(slopes)), np.eye(len(slopes))
+        self._at_one = np.diag(transition.diagonal()) - transition
+        self._at_one -= np.diag(self._at_one.sum(axis=1))
+        reach = max(below, self._above)
+        self._theta = markov.safe_tilt(self._tilted, 2 / reach) / 2
+        if not self._theta:
+            raise AccuracyError(_TOO_CLOSE)
+        self._use(fast_length(max(2 * reach + 2, 128)))
+
+    def converge(self) -> None:
+        for _ in range(_MOST_STEPS):
+            size = self._step()
+            if size < _TOLERANCE:
+                return
+            if not math.isfinite(size):
+                break
+        raise AccuracyError(f"the factorisation did not settle within {_TOLERANCE:g}: {_TOO_CLOSE}")
+
+    def _tilted(self, theta: float) -> tuple[FloatArray, FloatArray]:
+        change = -math.expm1(theta) * (self._target @ np.exp(theta * self._powers))
+        return -self._at_one - change, change.sum(axis=1)
+
+    def _use(self, points: int) -> None:
+        if points * len(self.slopes) ** 2 > 2.5 * MAX_TERMS:
+            raise AccuracyError(
+                f"the factorisation needs an FFT past the limit of {MAX_TERMS * 2.5:.2g} numbers: "
+                "the steps are almost periodic"
+            )
+        self._circle = Circle(self._below, self._above, self._theta, points)
+        self._wanted = self._circle.values(self._target)
+
+    def _step(self) -> float:
+        """Take a step, or else double the nodes. Returns the relative size of the step."""
+        circle, below, powers = self._circle, self._below, self._powers
+        falling, rising = (
+            circle.values(self.slopes * (powers < 0)),
+            circle.values(self.slopes * (powers >= 0)),
+        )
+        lower = self.lower[..., None] - circle.less_one * falling
+        upper = self.upper[..., None] - circle.less_one * rising
+        at_one = self._residual_at_one()
+        slope = self._wanted - times(rising, lower) - np.tensordot(self.upper, falling, 1)
+        errors = times(times(inverse(upper), at_one[..., None] - circle.less_one * slope), inverse(lower))
+        size = float(np.abs(errors).max())
+        terms, aliased = circle.terms(errors)
+        if aliased > _MOST_ALIASING * min(size, 1) + 1e-12:
+            self._use(2 * circle.points)
+            return 1.0
+
+        # An exact step never overshoots. A large one is shortened, lest the rule's error make it do so.
+        length = 1 - 100 * _MOST_ALIASING if size > 0.1 else 1
+        positive = circle.values(terms * (powers > 0))
+        rest = circle.values(terms * (powers <= 0))
+        changes = circle.terms(np.stack([times(upper, positive), times(rest, lower)]))[0]
+        self.slopes[..., below:-1] -= length * tail_sums(changes[0][..., below + 1 :])
+        self.slopes[..., :below] += length * np.cumsum(changes[1][..., :below], axis=2)
+        rise = self.upper @ circle.mean(errors / circle.less_one)
+        self.lower = self.lower + length * inverse_of(self.upper) @ (at_one - rise @ self.lower)
+        self.upper = self.upper + length * rise
+        return size
+
+    def _residual_at_one(self) -> FloatArray:
+        residual = self._at_one - self.upper @ self.lower
+        # Averaged over the states it is a product of two small numbers, which the line above rounds away.
+        exact = -(self._stationary @ self.upper) @ self.lower.sum(axis=1)
+        return residual + (exact - self._stationary @ residual.sum(axis=1)) * self._stationary

@@ -1,0 +1,67 @@
+"""A cycle: one linear map on the law of the backlog and the state, and its fixed point."""
+
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from simqueue.analytic.matrix.law import FLOOR, MatrixLaw, Table
+from simqueue.analytic.matrix.tables import Tables, until_agreed
+from simqueue.analytic.solver import Law, Solver, solvers
+from simqueue.analytic.systems.cycle.fixed_point import Periodic, periodic_law
+from simqueue.analytic.systems.cycle.sweep import MAX_CELLS
+from simqueue.model import BASIC_MEASURES, Measure, Performance
+from simqueue.model.results import NO_BACKLOG
+from simqueue.model.systems.cycle import Cycle
+
+
+@dataclass(frozen=True)
+class CyclePerformance(Performance):
+    """The five measures after a period picked at random, and in `by_period` those after each period."""
+
+    by_period: tuple[Performance, ...] = field(repr=False)
+
+    def __str__(self) -> str:
+        return "\n".join(f"{name:<10} {getattr(self, name):.8g}" for name in BASIC_MEASURES)
+
+
+@solvers.register(Cycle)
+class CycleSolver(Solver[Cycle]):
+    def __init__(self, system: Cycle) -> None:
+        self.system = system
+        self._first, self._schedule = system.schedule.from_emptiest()
+
+    def solve(self) -> CyclePerformance:
+        for floor in (1e-32, 1e-300):
+            if self._schedule.exceeds_capacity(floor):
+                rows = until_agreed(partial(self._measures, floor), lambda rows: rows)
+                if rows[3].mean() > 1e14 * floor or floor == 1e-300:
+                    mean, _, empty, backlog = rows.mean(axis=1)
+                    periods = (Performance(*row) for row in np.roll(rows, self._first, axis=1).T.tolist())
+                    return CyclePerformance(
+                        mean, rows[1].mean() + rows[0].var(), empty, backlog, tuple(periods)
+                    )
+        return CyclePerformance(0, 0, 1, 0, (NO_BACKLOG,) * len(self.system.periods))
+
+    def law(self) -> Law:
+        return MatrixLaw(self._table, self._schedule.largest_backlog())
+
+    def tolerance(self, measure: Measure) -> float:
+        return 1e-8
+
+    def _measures(self, floor: float, stretch: int) -> tuple[np.ndarray, bool]:
+        tables = Tables.of(self._schedule, floor, MAX_CELLS // 4, stretch)
+        tables.require_variance()
+        found = self._periodic(tables, floor, whole=False)
+        return np.array([found.mean, found.variance, found.p_empty, found.p_backlog]), tables.cut
+
+    def _table(self, stretch: int, level: int) -> tuple[Table, bool]:
+        if not self._schedule.exceeds_capacity(FLOOR):
+            return Table(np.ones(1), None), False
+        tables = Tables.of(self._schedule, FLOOR, MAX_CELLS // 4, stretch, level)
+        found = self._periodic(tables, FLOOR / 1e3, whole=True)
+        return Table(found.low, found.overflow), tables.cut
+
+    def _periodic(self, tables: Tables, floor: float, *, whole: bool) -> Periodic:
+        slack = self.system.slack * len(tables.steps)
+        return periodic_law(self._schedule, tables.steps, slack, floor, whole=whole)

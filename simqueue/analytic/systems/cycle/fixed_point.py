@@ -1,0 +1,141 @@
+"""The law that one cycle maps to itself.
+
+GMRES finds it with quick sweeps, which are good to 1e-16 of the largest term. A last sweep adds only
+positive numbers, so each period's small probabilities keep their digits. Its residual shows whether the
+far tail of the start was good enough for them, and if not, GMRES corrects that too.
+"""
+
+import math
+from collections import deque
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from simqueue.analytic.matrix.law import Overflow
+from simqueue.analytic.matrix.series import Series
+from simqueue.analytic.systems.cycle.closures import Closure, FreeWalk, Part
+from simqueue.analytic.systems.cycle.sweep import Sweep
+from simqueue.analytic.systems.cycle.windows import Windows
+from simqueue.model import AccuracyError, FloatArray
+from simqueue.model.schedule import Schedule
+
+_SHALLOW = 1e-17
+_UNTOUCHED = 1e-20  # The chance that the queue empties within a cycle that starts above the levels.
+_MOST_CYCLES_TO_DRAIN = 40
+_ROUNDING = 1e-12  # A residual within this share of the law is taken for rounding.
+_MOST_SWEEPS, _MOST_PASSES = 120, 30
+
+
+@dataclass(frozen=True, eq=False)
+class Periodic:
+    """The stationary law after each period."""
+
+    mean: FloatArray
+    variance: FloatArray
+    p_empty: FloatArray
+    p_backlog: FloatArray
+    low: FloatArray
+    overflow: Overflow | None
+    """With `low`, the law after a period picked at random."""
+
+
+def periodic_law(
+    schedule: Schedule, steps: list[Series], slack: float, floor: float, *, whole: bool
+) -> Periodic:
+    """Probabilities below `floor` are dropped. `whole` asks for the law, and not only for its measures.
+
+    `slack` is that of a whole cycle, which should start where the queue is most often empty.
+    """
+    closure, quick, careful = _plan(schedule, steps, slack, floor)
+    law = Series(0, schedule.stationary[None, :, None]).between(0, quick.count)
+    law = _corrected(law, closure.precondition(_next(law, quick, closure) - law), quick, closure)
+    law = Series(0, law).between(0, careful.count)
+    for _ in range(_MOST_PASSES):
+        found, end, shares = _measured(law, careful, closure, floor, whole=whole)
+        after = closure.returned(end, careful.count, floor)
+        residual = after / after.sum() - law
+        envelope = np.maximum.accumulate(law[..., ::-1], axis=2)[..., ::-1]
+        residual[np.abs(residual) <= _ROUNDING * envelope + 10 * len(steps) * floor] = 0
+        change = closure.precondition(residual)
+        if not residual.any() or (not whole and _is_negligible(change, law, found)):
+            if (np.abs(shares - schedule.stationary) > 2e-9 * schedule.stationary + 1e3 * floor).any():
+                break
+            return found
+        law = _corrected(law, change, careful, closure)
+    raise AccuracyError(
+        "the law of the cycle did not settle within 1e-8: the traffic is too heavy, or the chain too close "
+        "to reducible, for double precision"
+    )
+
+
+def _plan(
+    schedule: Schedule, steps: list[Series], slack: float, floor: float
+) -> tuple[Closure, Sweep, Sweep]:
+    """The closure, and sweeps for the bulk of the law and for all of it. Their sizes are checked first."""
+    transition = schedule.transition
+    windows = Windows(steps, transition, schedule.stationary)
+    start = None
+    if windows.highest(_SHALLOW)[-1] > _MOST_CYCLES_TO_DRAIN * slack:
+        start = 1 - int(windows.of_free_walk(_UNTOUCHED)[0].min())
+
+    def sweep(depth: float) -> Sweep:
+        highest = windows.highest(depth, start)
+        return Sweep(steps, transition, start or int(highest[-1]) + 1, windows.lowest(depth), highest)
+
+    careful, quick = sweep(floor), sweep(_SHALLOW)
+    if start is None:
+        return Closure(schedule.stationary), quick, careful
+    free = Sweep(steps, transition, 1, *windows.of_free_walk(floor), free=True)
+    return FreeWalk(schedule, slack, start, free, floor), quick, careful
+
+
+def _next(law: FloatArray, sweep: Sweep, closure: Closure) -> FloatArray:
+    return closure.returned(deque(sweep.laws(law), maxlen=1)[0], sweep.count, None)
+
+
+def _corrected(law: FloatArray, change: FloatArray, sweep: Sweep, closure: Closure) -> FloatArray:
+    """The law without the residual for which the preconditioner proposes `change`."""
+    from scipy.sparse.linalg import LinearOperator, gmres
+
+    def apply(flat: FloatArray) -> FloatArray:
+        trial = flat.reshape(law.shape)
+        # The last term pins the mass, which the cycle itself leaves free.
+        return (closure.precondition(trial - _next(trial, sweep, closure)) + law * trial.sum()).ravel()
+
+    if scale := np.abs(change).max():
+        operator = LinearOperator((law.size, law.size), apply, dtype=float)
+        found, _ = gmres(operator, change.ravel() / scale, rtol=1e-13, restart=_MOST_SWEEPS, maxiter=1)
+        law = law + scale * found.reshape(law.shape)
+    return closure.scaled(np.maximum(law, 0))
+
+
+def _measured(
+    law: FloatArray, sweep: Sweep, closure: Closure, floor: float, *, whole: bool
+) -> tuple[Periodic, Series, FloatArray]:
+    """What follows from this start: the measures, the law at the end, and the states' shares."""
+    rows, low = [], np.zeros(max(stop for _, stop in sweep.windows) if whole else 0)
+    for end in sweep.laws(law, floor):
+        pmf, offsets = end.terms[0].sum(axis=0), np.arange(end.terms.shape[2], dtype=float)
+        empty, backlog = (pmf[0], pmf[1:].sum()) if end.lowest == 0 else (0, pmf.sum())
+        centre = pmf @ offsets / (empty + backlog)
+        rows.append((empty, backlog, end.lowest + centre, pmf @ (offsets - centre) ** 2 / (empty + backlog)))
+        if whole:
+            low[end.lowest : end.stop] += pmf
+    empty, backlog, means, variances = np.array(rows).T
+    masses, parts, overflow = closure.above(end)
+    weights, means, variances = np.array([Part(empty + backlog, means, variances), *parts]).transpose(1, 0, 2)
+    total = weights.sum(axis=0)
+    mean = (weights * means).sum(axis=0) / total
+    variance = (weights * (variances + (means - mean) ** 2)).sum(axis=0) / total
+    divisor = math.fsum(total)
+    if overflow:
+        overflow = replace(overflow, spread=Series(overflow.spread.lowest, overflow.spread.terms / divisor))
+    found = Periodic(mean, variance, empty / total, (backlog + masses.sum()) / total, low / divisor, overflow)
+    return found, end, (law[0].sum(axis=1) + masses) / (1 + masses.sum())
+
+
+def _is_negligible(change: FloatArray, law: FloatArray, found: Periodic) -> bool:
+    """Whether this change of the start could move no period's measures, even if it lasted all cycle."""
+    sizes, squares = np.abs(change[0]).sum(axis=0), np.arange(1.0, law.shape[2] + 1) ** 2
+    least = min(found.variance.min(), law[0].sum(axis=0) @ squares)
+    return sizes.sum() <= 1e-11 * found.p_backlog.min() and sizes @ squares <= 1e-10 * least

@@ -1,0 +1,154 @@
+"""Cycles, and queues with modulated demand, which are cycles of one period."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from simqueue.model import DemandTable, FloatArray, InvalidInputError, Queue, System, markov
+from simqueue.model.demand.modulated import Modulated
+from simqueue.model.schedule import Schedule
+from simqueue.model.systems.cycle import Cycle
+from simqueue.montecarlo.chains import Group
+from simqueue.montecarlo.intervals import SimulatedPerformance
+from simqueue.montecarlo.samplers import MAX_ALIAS, TAIL_FLOOR
+from simqueue.montecarlo.scheduled import ScheduledGroup, Sources
+from simqueue.montecarlo.settling import settle
+from simqueue.montecarlo.simulator import Simulator, simulators
+from simqueue.montecarlo.walk import Walk, walks
+
+MAX_ENTRIES = 4 * MAX_ALIAS
+
+_LEAST_RELAXATIONS = 2500
+_LEAST_VISITS = 50
+_MOST_UNSEEN = 0.02
+_MOST_HIDDEN = 0.3  # The standard errors by which seldom seen states may be able to move an estimate.
+_HEADROOM = 12  # The backlog exceeds this many times 1/θ₀ in about one period of 10⁵.
+
+
+@simulators.register(Cycle)
+def _of_cycle(cycle: Cycle) -> "ScheduleSimulator":
+    return ScheduleSimulator(cycle, cycle.schedule)
+
+
+@simulators.register(Modulated)
+def _of_queue(queue: Queue) -> "ScheduleSimulator":
+    return ScheduleSimulator(queue, Schedule.of([(queue.demand, queue.capacity)]))
+
+
+@walks.register(Modulated)
+def _refuse_walk(queue: Queue) -> Walk:
+    raise InvalidInputError(
+        "this needs demand that is independent from period to period, and Modulated demand is not; "
+        "distribution() gives the law of the backlog, and simulate() its measures"
+    )
+
+
+class ScheduleSimulator(Simulator[System]):
+    """The chain of states starts in its stationary law, and the backlog is run until it has settled."""
+
+    def __init__(self, system: System, schedule: Schedule) -> None:
+        self.system, self._schedule = system, schedule.from_emptiest()[1]
+        laws = {id(law): law for row in schedule.laws for law in row}
+        places = {key: place for place, key in enumerate(laws)}
+        self._index = np.array([[places[id(law)] for law in row] for row in self._schedule.laws])
+        widths = [stop - start for start, stop in (law.window(TAIL_FLOOR) for law in laws.values())]
+        if max(widths) > MAX_ALIAS or sum(widths) > MAX_ENTRIES:
+            raise InvalidInputError(
+                f"simulating this needs tables of {sum(widths):,} entries, the largest of {max(widths):,}; "
+                f"the limits are {MAX_ENTRIES:,} and {MAX_ALIAS:,}"
+            )
+        self._tables = [law.table(TAIL_FLOOR) for law in laws.values()]
+        for law, table in zip(laws.values(), self._tables, strict=True):
+            if math.isinf(table.beyond[3]):
+                raise InvalidInputError(
+                    f"Var Q is infinite, because the third moment of {law} is, so no run supports an interval"
+                )
+        means, variances = np.array([(law.mean, law.variance) for law in laws.values()]).T
+        gap = float(np.ptp(means[self._index], axis=1).max())
+        self._swing = (
+            6 * math.sqrt((variances[self._index] @ schedule.stationary).sum()) + schedule.states * gap
+        )
+        self._theta = self._decay_rate(4 / max(1, gap + math.sqrt(variances.max())))
+        self._relaxation = max(4, 2 / (self._theta * system.slack))
+
+    def start(self, groups: int, periods: float, rng: np.random.Generator) -> Sequence[Group]:
+        sources = Sources(self._schedule, self._tables, self._index)
+        started = [ScheduledGroup(sources, rng) for _ in range(groups)]
+        ceiling = _HEADROOM / self._theta + self._swing
+        settle(started, ceiling, drain=ceiling / self.system.slack, stride=sources.periods)
+        for group in started:
+            group.scatter(rng)
+        return started
+
+    def expected_periods(self, rtol: float) -> float:
+        return 4 * self._relaxation / rtol**2
+
+    def doubt(self, result: SimulatedPerformance) -> str | None:
+        if result.periods < (least := _LEAST_RELAXATIONS * self._relaxation):
+            return (
+                f"the backlog takes about {self._relaxation:.2g} periods to relax, so they need {least:.1g}"
+            )
+        if doubt := self._seldom_seen(result) or super().doubt(result):
+            return doubt
+        if self._unseen_share(result.periods) > _MOST_UNSEEN:
+            return "demand has a heavy tail, of which the run has seen too little"
+        return None
+
+    def _seldom_seen(self, result: SimulatedPerformance) -> str | None:
+        """The chains' spread cannot show what states they have hardly met would add. A bound on it can."""
+        transition, shares = self._schedule.transition, self._schedule.stationary
+        spreads = np.array([markov.long_run_variance(transition, shares, row) for row in np.eye(len(shares))])
+        # Independent looks at a state: the chains that start in it, and what the run adds.
+        visits = shares * (result.chains + result.periods * shares / np.maximum(spreads, 1e-300 + shares**2))
+        rare = shares[visits < _LEAST_VISITS]
+        levels = result.mean.value + self._swing + (2 - np.log(rare)) / self._theta
+        hidden = {"p_backlog": rare.sum(), "mean": rare @ levels, "variance": rare @ levels**2}
+        if all(most <= _MOST_HIDDEN * getattr(result, name).standard_error for name, most in hidden.items()):
+            return None
+        state = int(np.argmax(np.where(visits < _LEAST_VISITS, shares, 0)))
+        return (
+            f"the chain mixes slowly or has a rare state, and the run has about {visits[state]:.2g} "
+            f"independent visits to state {state} where it needs {_LEAST_VISITS}"
+        )
+
+    def _unseen_share(self, periods: int) -> float:
+        """The share of the third moment of demand above its mean that is too rare for this run to meet."""
+        shares = np.broadcast_to(self._schedule.stationary / len(self._index), self._index.shape)
+        excess, cut = np.zeros(max(len(table.pmf) for table in self._tables)), 0.0
+        for table, share in zip(self._tables, np.bincount(self._index.ravel(), shares.ravel()), strict=True):
+            above = table.pmf[int(table.pmf @ np.arange(len(table.pmf))) :]
+            excess[: len(above)] += share * above
+            cut += share * table.beyond[3]
+        cubes = excess * np.arange(len(excess), dtype=float) ** 3
+        rare = np.cumsum(excess[::-1])[::-1] * periods < 3
+        return float((cubes[rare].sum() + cut) / (cubes.sum() + cut + 1e-300))
+
+    def _decay_rate(self, most: float) -> float:
+        """A little less than θ₀, or `most` if that is less."""
+        theta = most
+        while self._growth(theta) >= 0:
+            if (theta := theta / 2) < 1e-15 * most:
+                return theta  # No run could settle, and `settle` says so.
+        finer = (theta * 2 ** (quarter / 4) for quarter in (3, 2, 1) if theta < most)
+        return next((tilt for tilt in finer if self._growth(tilt) < 0), theta)
+
+    def _growth(self, theta: float) -> float:
+        """The logarithm of the rate at which E exp(θ·sum of steps) grows from cycle to cycle."""
+        logs = np.array([_cumulant(table, theta) for table in self._tables])[self._index]
+        logs -= theta * np.array(self._schedule.capacities)[:, None]
+        scale = logs.max(axis=1, keepdims=True)
+        matrices = np.exp(np.maximum(logs - scale, -100))[..., None] * self._schedule.transition
+        total = float(scale.sum())
+        while len(matrices) > 1:
+            paired = len(matrices) // 2 * 2
+            matrices = np.concatenate([matrices[:paired:2] @ matrices[1:paired:2], matrices[paired:]])
+            norms = matrices.max(axis=(1, 2), keepdims=True)
+            matrices, total = matrices / norms, total + float(np.log(norms).sum())
+        return total + math.log(np.abs(np.linalg.eigvals(matrices[0])).max())
+
+
+def _cumulant(table: DemandTable, theta: float) -> float:
+    values = np.flatnonzero(table.pmf)
+    logs: FloatArray = np.log(table.pmf[values] / table.pmf.sum()) + theta * values
+    return float(theta * table.start + logs.max() + np.log(np.exp(logs - logs.max()).sum()))
