@@ -1,6 +1,7 @@
 """`simqueue run`"""
 
 import sys
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
@@ -18,28 +19,36 @@ def run(
     jobs: Annotated[int, typer.Option(help="Processes; -1 for all cores. The results are the same.")] = -1,
     scheduler: Annotated[str | None, typer.Option(help="Address of a Dask scheduler to run on.")] = None,
     format: Annotated[str, typer.Option(help="pdf or svg writes vector copies beside the PNGs.")] = "png",
+    width: Annotated[
+        float | None, typer.Option(help="The figures' width in millimetres, such as 84 for a column.")
+    ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Print each study's size, and stop.")] = False,
 ) -> None:
-    """Run studies into tidy CSVs, figures and a report. A study's FILE.py:FUNCTION methods are executed."""
-    from simqueue.runner.files import FIGURE_FORMATS
-    from simqueue.runner.study import read_study, standard_study_files
+    """Run studies into tidy CSVs, figures and a report. A study's FILE.py files are executed."""
+    from simqueue.runner.loading import read_study, standard_study_files
+    from simqueue.runner.pictures import Look
 
-    formats = sorted({"png", checks.choice("format", format.lower(), FIGURE_FORMATS)})
+    look = Look.of(format, width)
     jobs = checks.job_count("--jobs", jobs)
     loaded = [read_study(path) for path in studies or standard_study_files()]
     if dry_run:
         for study in loaded:
-            methods, measures = len(study.methods), len(study.measures)
+            methods, measures = len(study.methods), len(set(study.spec.measures))
             size = f"{study.size} queues, {methods} methods, {measures} measures"
             print(f"{study.name}: {size}; up to {study.size * methods * measures} rows")
         return
 
+    from simqueue.runner.extras import STANDARD_EXTRAS
     from simqueue.runner.run import RESUME_HINT, run_studies
 
-    options = {"jobs": jobs, "scheduler": scheduler, "formats": formats, "audit": not studies}
+    extras = () if studies else STANDARD_EXTRAS
+    lines = run_studies(
+        loaded, out, jobs=jobs, scheduler=scheduler, look=look, extras=extras, progress_bar=progress_bar
+    )
     try:
-        for line in run_studies(loaded, out, progress_bar=progress_bar, **options):  # type: ignore[arg-type]
-            print(line, flush=True)
+        with closing(lines):
+            for line in lines:
+                print(line, flush=True)
     except KeyboardInterrupt:
         print(f"Interrupted. {RESUME_HINT}", file=sys.stderr)
         raise typer.Exit(130) from None

@@ -6,13 +6,11 @@ import math
 import operator
 from collections import Counter
 from dataclasses import dataclass, field
-from functools import cache
-
-from threadpoolctl import threadpool_limits
+from typing import Any
 
 from simqueue.model import InvalidInputError, SimqueueError, System
 from simqueue.runner import tidy
-from simqueue.runner.grid import point_at
+from simqueue.runner.grid import Point, built_point, point_at
 from simqueue.runner.manifest import fingerprint
 from simqueue.runner.study import Study
 from simqueue.validation.methods import rows_of
@@ -68,7 +66,7 @@ def chunk_size(study: Study) -> int:
     quick = (
         all(isinstance(m, str) and m not in SIMULATED_METHODS for m in study.methods.values())
         and all(measure.kind in ("summary", "quantile") for measure in study.measures)
-        and not study.names_demand
+        and not (study.further_columns or study.systems)
     )
     return min(max(study.size // (64 if quick else 4096), 1), _MAX_QUEUES)
 
@@ -80,8 +78,9 @@ def chunk_count(study: Study) -> int:
 class _Sweep:
     def __init__(self, study: Study) -> None:
         self.study, self.size = study, chunk_size(study)
-        self.effort = Effort(**study.spec.simulation.model_dump())
+        self.effort = Effort(**study.spec.simulation.model_dump(exclude_unset=True))
         self.methods = {k: m if isinstance(m, str) else m.load() for k, m in study.methods.items()}
+        self.systems = {label: function.load() for label, function in study.systems.items()}
         most = {study.x_axis: _FIGURE_POINTS}
         if study.spec.figure.kind == "map":
             most = dict.fromkeys([study.x_axis, str(study.spec.figure.series)], _MAP_POINTS)
@@ -93,20 +92,24 @@ class _Sweep:
         ]
 
     def chunk(self, index: int) -> Chunk:
-        study, names_demand = self.study, self.study.names_demand
+        study = self.study
         positions = range(index * self.size, min((index + 1) * self.size, study.size))
         # One pass a stage: alternating between them for each queue is a fifth slower.
-        points = [point_at(study.coordinates(position)) for position in positions]
+        places = [study.coordinates(position) for position in positions]
+        points = [self._point(at) for at in places]
         rows = [self._rows(point.system) for point in points]
         lines = [
-            tidy.result_lines(study.name, point.parameters, own, point.demand if names_demand else None)
-            for point, own in zip(points, rows, strict=True)
+            tidy.result_lines(study.name, point.parameters, own, study.further_cells(at))
+            for at, point, own in zip(places, points, rows, strict=True)
         ]
         flat = list(itertools.chain.from_iterable(lines))
         digest = Digest.of(list(itertools.chain.from_iterable(rows)), flat)
         first, last = (bisect.bisect_left(self.shown, end) for end in (positions.start, positions.stop))
         digest.shown = [(at, line) for at in self.shown[first:last] for line in lines[at - positions.start]]
         return Chunk(index, "".join(flat), digest)
+
+    def _point(self, at: dict[str, Any]) -> Point:
+        return built_point(self.systems[at["system"]], at) if "system" in at else point_at(at)
 
     def _rows(self, system: System | SimqueueError) -> list[Row]:
         if isinstance(system, SimqueueError):
@@ -117,9 +120,13 @@ class _Sweep:
 _SWEEPS: dict[str, _Sweep] = {}
 
 
+def forget_sweep() -> None:
+    """Drop the last study's functions, so that the next run loads its own."""
+    _SWEEPS.clear()
+
+
 def compute(study: Study, expected: str, index: int) -> Chunk:
     """One chunk, in this process or on a worker. `expected` is the submitter's fingerprint."""
-    _use_one_thread()
     if (sweep := _SWEEPS.get(expected)) is None:
         if fingerprint(study) != expected:
             raise InvalidInputError(
@@ -129,9 +136,3 @@ def compute(study: Study, expected: str, index: int) -> Chunk:
         _SWEEPS.clear()
         sweep = _SWEEPS[expected] = _Sweep(study)
     return sweep.chunk(index)
-
-
-@cache
-def _use_one_thread() -> None:
-    """A threaded BLAS sums in another order, which would change last digits with the job count."""
-    threadpool_limits(1)

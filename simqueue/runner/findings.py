@@ -1,12 +1,13 @@
-"""The report's opening sentences, computed from a study's rows."""
+"""What a study found, in sentences computed from its rows."""
 
 import math
 from typing import Any
 
 import pandas as pd
 
-from simqueue.runner.figures import kind_of
 from simqueue.runner.outcome import Outcome
+from simqueue.runner.study import Study
+from simqueue.validation.rows import PARAMETER_COLUMNS
 from simqueue.validation.simulated import SIMULATED_METHODS
 
 _WORDS = {
@@ -20,6 +21,7 @@ _WORDS = {
     "kolmogorov": "the Kolmogorov distance",
     "relaxation": "the count of periods to stationarity",
     "hedge": "the hedge",
+    "loss": "the loss",
     "beta": "β",
     "delta": "δ",
     "rho": "ρ",
@@ -32,7 +34,8 @@ def _word(name: str) -> str:
 
 
 def findings_of(outcome: Outcome) -> list[str]:
-    kind, frame = kind_of(outcome.study), outcome.frame[outcome.frame.value.notna()]
+    """The main one comes first."""
+    kind, frame = outcome.study.kind, outcome.frame[outcome.frame.value.notna()]
     counts = outcome.digest.counts
     if frame.empty:
         sentences = []
@@ -64,19 +67,35 @@ def percent(share: float) -> str:
     return f"{100 * share:+,.0f}%" if 1 <= abs(share) < 1e4 else f"{100 * share:+.3g}%"
 
 
-def place(row: Any) -> str:
-    """Where a row's queue is, in a few words."""
+def _listed(parts: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+
+
+def place(row: Any, study: Study) -> str:
+    """Where a row's system is, in a few words."""
+    named = [f"{name} = {text}" for name, text in row.further.items() if text]
+    if study.systems:
+        given = [(name, getattr(row, name)) for name in study.axes if name in PARAMETER_COLUMNS]
+        return ", ".join([*(f"{_word(name)} = {x:.6g}" for name, x in given if not math.isnan(x)), *named])
     known = [("s", row.capacity, ",.0f"), ("β", row.beta, ".3g")]
     known.append(("b", row.b, ".3g") if math.isnan(row.delta) else ("δ", row.delta, ".3g"))
-    return ", ".join(f"{name} = {value:{form}}" for name, value, form in known if not math.isnan(value))
+    return ", ".join([*(f"{name} = {x:{form}}" for name, x, form in known if not math.isnan(x)), *named])
 
 
 def _worst_errors(outcome: Outcome) -> list[str]:
     worst = outcome.worst[~outcome.worst.method.isin(SIMULATED_METHODS)]
     measure = next((m.name for m in outcome.study.measures if m.name in set(worst.measure)), None)
-    rows = worst[worst.measure == measure].itertuples()
-    listed = "; ".join(f"{row.method} {percent(row.relative_error)} ({place(row)})" for row in rows)
-    return [f"Worst error in {_word(str(measure))}: {listed}."] if listed else []
+    rows = sorted(worst[worst.measure == measure].itertuples(), key=lambda row: abs(row.relative_error))
+    if not rows:
+        return []
+    study = outcome.study
+    sizes = _listed([f"{percent(abs(row.relative_error))[1:]} for {row.method}" for row in rows])
+    cases = (f"{row.method} {percent(row.relative_error)} ({place(row, study)})" for row in rows)
+    over = f"Over {study.size:,} systems, the largest" if study.size > 1 else "The"
+    return [
+        f"{over} error in {_word(str(measure))} is {sizes}.",
+        *([f"The worst cases are {'; '.join(cases)}."] if study.size > 1 else []),
+    ]
 
 
 def _at_both_ends(outcome: Outcome, frame: pd.DataFrame, column: str) -> list[str]:
@@ -85,8 +104,16 @@ def _at_both_ends(outcome: Outcome, frame: pd.DataFrame, column: str) -> list[st
     if frame.empty:
         return []
     frame = frame[frame.method == frame.method.iloc[0]]
-    ends = frame[f"at_{x}"].min(), frame[f"at_{x}"].max()
-    parts = []
+    if not outcome.study.axes[x] or frame[f"at_{x}"].nunique() == 1:
+        least, most = (f"{number:.4g}" for number in (frame[column].min(), frame[column].max()))
+        span = f"is {least}" if least == most else f"lies between {least} and {most}"
+        return [f"In the figure, {_word(frame.measure.iloc[0])} {span}."]
+    # Both ends must belong to one curve, so any further axis stays at its first value.
+    others = [c for c in frame if c.startswith("at_") and c[3:] not in (x, series) and frame[c].nunique() > 1]
+    fixed = {c: frame[c].iloc[0] for c in others if pd.notna(frame[c].iloc[0])}
+    for name, value in fixed.items():
+        frame = frame[frame[name] == value]
+    ends, parts = (frame[f"at_{x}"].min(), frame[f"at_{x}"].max()), []
     for name, rows in frame.groupby(f"at_{series}", sort=False) if series else [("", frame)]:
         first, last = (
             rows[column].loc[index] for index in (rows[f"at_{x}"].idxmin(), rows[f"at_{x}"].idxmax())
@@ -94,4 +121,5 @@ def _at_both_ends(outcome: Outcome, frame: pd.DataFrame, column: str) -> list[st
         label = f" ({name})" if isinstance(name, str) else f" ({_word(str(series))} = {name:g})"
         parts.append(f"{first:.4g} to {last:.4g}{label if series else ''}")
     span = f"From {_word(x)} = {ends[0]:,.10g} to {ends[1]:,.10g}"
+    span += "".join(f", at {_word(name[3:])} = {value}" for name, value in fixed.items())
     return [f"{span}, {_word(frame.measure.iloc[0])} goes from {'; '.join(parts)}."]

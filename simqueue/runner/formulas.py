@@ -6,7 +6,8 @@ import importlib.abc
 import importlib.util
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from importlib.machinery import ModuleSpec
@@ -15,7 +16,6 @@ from types import ModuleType
 from typing import Any
 
 from simqueue.model import InvalidInputError, checks
-from simqueue.validation.formulas import Formula
 from simqueue.validation.rows import failure
 
 _MAIN = "simqueue_formula"
@@ -32,7 +32,7 @@ class UserFormula:
     def read(cls, reference: str, folder: Path) -> "UserFormula":
         file, _, function = reference.rpartition(":")
         if not file or not function.isidentifier():
-            raise InvalidInputError(f"a formula is named as FILE.py:FUNCTION, not {reference!r}")
+            raise InvalidInputError(f"a function is named as FILE.py:FUNCTION, not {reference!r}")
         path = folder / file
         if not path.is_file():
             nearby = [other.name for other in path.parent.glob("*.py")]
@@ -54,7 +54,12 @@ class UserFormula:
     def digest(self) -> str:
         return hashlib.sha256(repr([(name, source) for name, _, source in self.sources]).encode()).hexdigest()
 
-    def load(self) -> Formula:
+    @property
+    def identity(self) -> str:
+        """Equal only for functions that are sure to compute the same."""
+        return self.digest
+
+    def load(self) -> Callable[..., Any]:
         """Run the file, once in each process, and return the function."""
         module = _IMPORTER.run(self)
         function = getattr(module, self.function, None)
@@ -94,18 +99,22 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     def __init__(self) -> None:
         self._sources: dict[str, tuple[str, bytes]] = {}
         self._modules: dict[tuple[str, str], ModuleType] = {}
-        self._lock = threading.Lock()
+        self._displaced: dict[str, ModuleType | None] = {}
+        self._lock = threading.RLock()
 
     def run(self, formula: UserFormula) -> ModuleType:
         key = formula.path, formula.digest
         with self._lock:
+            if self not in sys.meta_path:
+                sys.meta_path.insert(0, self)
+            main = f"{_MAIN}_{formula.digest[:12]}"
+            # Also for a file that has run: since then another may have brought a neighbour of the same name.
+            for given, path, source in formula.sources:
+                name = main if given == _MAIN else given
+                if self._sources.get(name) != (path, source):
+                    self._sources[name] = path, source
+                    self._displaced.setdefault(name, sys.modules.pop(name, None))
             if key not in self._modules:
-                if self not in sys.meta_path:
-                    sys.meta_path.insert(0, self)
-                main = f"{_MAIN}_{formula.digest[:12]}"
-                for name, path, source in formula.sources:
-                    self._sources[main if name == _MAIN else name] = path, source
-                    sys.modules.pop(main if name == _MAIN else name, None)
                 try:
                     self._modules[key] = importlib.import_module(main)
                 except (Exception, SystemExit) as error:
@@ -114,6 +123,15 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
                         f"running {Path(formula.path).name} failed with {cause}"
                     ) from error
             return self._modules[key]
+
+    def forget(self) -> None:
+        with self._lock:
+            for name, module in self._displaced.items():
+                sys.modules.pop(name, None)
+                if module:
+                    sys.modules[name] = module
+            for held in (self._sources, self._modules, self._displaced):
+                held.clear()
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         if name not in self._sources:
@@ -130,3 +148,13 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
 
 
 _IMPORTER = _Importer()
+
+
+@contextmanager
+def fresh_files() -> Iterator[None]:
+    """Users' files run anew within the block, and afterwards the program's own imports are as they were."""
+    _IMPORTER.forget()
+    try:
+        yield
+    finally:
+        _IMPORTER.forget()

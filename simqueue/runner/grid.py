@@ -1,7 +1,7 @@
-"""From a position in a study's grid to its queue. The grid itself is never held in memory."""
+"""From a position in a study's grid to its system. The grid itself is never held in memory."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -11,29 +11,31 @@ from simqueue.model import (
     Demand,
     GammaPoisson,
     GaussianWalk,
+    InvalidInputError,
     Parameters,
     Poisson,
     PowerLaw,
     Queue,
     SimqueueError,
     System,
+    checks,
     least_stable_capacity,
 )
 from simqueue.model.regimes import mean_at_hedge
-from simqueue.runner.laws import MIXING_LAWS
-from simqueue.runner.schema import Grid, Range
-from simqueue.validation.rows import NAN, PARAMETER_COLUMNS
+from simqueue.runner.axes import Grid, Range, SystemGrid
+from simqueue.runner.laws import MIXING_LAWS, NamedDemand
+from simqueue.validation.rows import NAN, PARAMETER_COLUMNS, failure
 
+_MOST_SLICES = 256
 _regime = lru_cache(maxsize=1)(PowerLaw)  # Neighbouring points share one.
 
 
 class Point(NamedTuple):
     system: System | SimqueueError
     parameters: Parameters
-    demand: str
 
 
-def declared_size(grid: Grid) -> int:
+def declared_size(grid: Grid | SystemGrid) -> int:
     """An upper bound on the count of queues, without expanding a range."""
     return math.prod(axis.points if isinstance(axis, Range) else len(axis) for axis in grid.axes.values())
 
@@ -41,8 +43,10 @@ def declared_size(grid: Grid) -> int:
 class Product:
     """Every combination of one grid's axes."""
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid | SystemGrid) -> None:
         self.axes = {name: _values(name, axis) for name, axis in grid.axes.items()}
+        if "system" in self.axes:
+            self.axes = {name: _counts_as_ints(axis) for name, axis in self.axes.items()}
         self.size = math.prod(map(len, self.axes.values()))
         self._fastest_first = [(name, axis, len(axis)) for name, axis in reversed(self.axes.items())]
 
@@ -55,7 +59,10 @@ class Product:
 
     def thinned(self, most: dict[str, int], default: int) -> Sequence[int]:
         """The positions of a sub-grid, with so many evenly spread values of each axis."""
-        picks = [spread(len(axis), most.get(name, default)) for name, axis in self.axes.items()]
+        picks, room = [], _MOST_SLICES
+        for name, axis in self.axes.items():
+            picks.append(spread(len(axis), most.get(name, min(default, room))))
+            room //= 1 if name in most else len(picks[-1])
         shape = [len(axis) for axis in self.axes.values()]
         return np.ravel_multi_index(np.ix_(*picks), shape).ravel().tolist()
 
@@ -80,8 +87,34 @@ def _values(name: str, axis: Range | tuple[Any, ...]) -> np.ndarray:
     return values[np.append(True, np.diff(values) != 0)]
 
 
+def _counts_as_ints(values: np.ndarray) -> np.ndarray:
+    """A range of whole numbers reaches a function as ints, which it can count with."""
+    whole = values.dtype == float and (np.abs(values) <= 2**53).all() and (values == values.round()).all()
+    return values.astype(np.int64) if whole else values
+
+
+def label_of(value: Any) -> Any:
+    """An axis's value as the CSV and the figure show it: a number, or text."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return value.name if isinstance(value, NamedDemand) else value
+
+
+def built_point(build: Callable[..., Any], at: dict[str, Any]) -> Point:
+    """The system from a user's function. An axis with a parameter's name takes over that column."""
+    keywords = {k: v.law if isinstance(v, NamedDemand) else v for k, v in at.items() if k != "system"}
+    given = {name: at[name] for name in PARAMETER_COLUMNS if name in at}
+    try:
+        if not isinstance(system := build(**keywords), System):
+            raise InvalidInputError(
+                f"{at['system']} gave {checks.shown(system)}, not a system such as a Queue"
+            )
+        return Point(system, system.parameters._replace(**given))
+    except (Exception, SystemExit) as error:
+        return Point(SimqueueError(failure(error).removeprefix("error: ")), Parameters(**given))
+
+
 def point_at(at: dict[str, Any]) -> Point:
-    label = at["demand"].name if "demand" in at else at.get("mixing", "")
     parameters: Any = None
     try:
         system = _system(at)
@@ -92,14 +125,12 @@ def point_at(at: dict[str, Any]) -> Point:
             rho, beta = at.get("rho", rho), at.get("beta", beta)
         parameters = Parameters(a, b, capacity, rho, beta, at.get("delta", NAN))
         if "mixing" in at and b:  # Poisson demand has no rate to swap.
-            system = Queue(MIXING_LAWS[label](GammaPoisson(a, b)), int(capacity))
-        return Point(system, parameters, label)
+            system = Queue(MIXING_LAWS[at["mixing"]](GammaPoisson(a, b)), int(capacity))
+        return Point(system, parameters)
     except SimqueueError as error:
         if {"a", "b", "capacity"} <= at.keys():
             at = at | {"rho": at["a"] * at["b"] / at["capacity"]}
-        return Point(
-            error, parameters or Parameters(*(at.get(name, NAN) for name in PARAMETER_COLUMNS)), label
-        )
+        return Point(error, parameters or Parameters(*(at.get(name, NAN) for name in PARAMETER_COLUMNS)))
 
 
 def _system(at: dict[str, Any]) -> System:

@@ -1,7 +1,7 @@
-"""Running chunks on this machine, with joblib."""
+"""Running tasks on this machine, with joblib."""
 
-import gc
 import os
+import secrets
 import signal
 import threading
 import time
@@ -9,36 +9,33 @@ import warnings
 from collections.abc import Generator, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import closing
+from typing import Any
 
 from simqueue.model import SimqueueError, SimqueueWarning
-from simqueue.runner.chunks import Chunk, compute
-from simqueue.runner.study import Study
+from simqueue.runner.tasks import Task, on_worker
 
 _RESTARTS = 3
 
 
-def run_locally(
-    jobs: int, study: Study, fingerprint: str, indices: Sequence[int]
-) -> Generator[Chunk, None, None]:
-    """The chunks, in any order. A worker that dies is replaced, a few times."""
-    _collect_rarely()
-    if jobs == 1 or len(indices) <= 1:
-        yield from (compute(study, fingerprint, index) for index in indices)
+def run_locally(jobs: int, tasks: Sequence[Task]) -> Generator[tuple[int, Any], None, None]:
+    """A worker that dies is replaced, a few times."""
+    if jobs == 1 or len(tasks) <= 1:
+        yield from enumerate(task() for task in tasks)
         return
     from joblib import Parallel, delayed
 
-    missing = set(indices)
+    missing = set(range(len(tasks)))
     for restart in range(_RESTARTS + 1):
-        pool = Parallel(
-            jobs, return_as="generator_unordered", batch_size=1, initializer=_follow, initargs=(os.getpid(),)
-        )
-        tasks = (delayed(compute)(study, fingerprint, index) for index in sorted(missing))
+        # New arguments get new workers: those of an earlier run hold that time's copy of users' modules.
+        start = {"initializer": _follow, "initargs": (os.getpid(), secrets.token_hex())}
+        pool = Parallel(jobs, backend="loky", return_as="generator_unordered", batch_size=1, **start)
+        calls = (delayed(on_worker)(index, tasks[index]) for index in sorted(missing))
         try:
-            with warnings.catch_warnings(), closing(pool(tasks)) as chunks:
+            with warnings.catch_warnings(), closing(pool(calls)) as results:
                 warnings.filterwarnings("ignore", ".*adjusting the input task iterator")  # on an early exit
-                for chunk in chunks:
-                    missing.remove(chunk.index)
-                    yield chunk
+                for index, result in results:
+                    missing.remove(index)
+                    yield index, result
             return
         except BrokenProcessPool:
             if restart < _RESTARTS:
@@ -46,12 +43,7 @@ def run_locally(
     raise SimqueueError(f"workers died {_RESTARTS + 1} times, from a lack of memory or a crash in a formula")
 
 
-def _collect_rarely() -> None:
-    """A chunk's rows hold no cycles, and at the default pace looking for some takes a tenth of a sweep."""
-    gc.set_threshold(100_000)
-
-
-def _follow(parent: int) -> None:
+def _follow(parent: int, _run: str) -> None:
     """In a worker: leave Ctrl-C to the parent, and do not outlive a parent that was killed outright."""
 
     def watch() -> None:
@@ -59,7 +51,6 @@ def _follow(parent: int) -> None:
             time.sleep(0.2)
         os._exit(1)
 
-    _collect_rarely()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.getppid() == parent:  # Not so on Windows, where a launcher stands in between.
         threading.Thread(target=watch, daemon=True).start()

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import platform
 from functools import cache
 from importlib.metadata import version
@@ -34,13 +35,24 @@ def manifest(study: Study) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "name": study.name,
         "seed": study.spec.seed,
-        "study": study.document,
-        "formulas": {k: m.digest for k, m in study.methods.items() if not isinstance(m, str)},
+        "study": _strict(study.document),
+        "formulas": {label: function.digest for label, function in study.functions.items()},
         "versions": versions(),
     }
+
+
+def _strict(value: Any) -> Any:
+    """JSON has no infinity."""
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_strict(item) for item in value]
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def fingerprint(study: Study) -> str:
     """Changes with anything that could change a row."""
     facts = manifest(study) | {"versions": [versions()[name] for name in _NUMERIC], "source": source_digest()}
-    return hashlib.sha256(json.dumps(facts, sort_keys=True, default=str).encode()).hexdigest()
+    facts["functions"] = [function.identity for function in study.functions.values()]
+    # The keys are not sorted, since the order of a system's axes is the order of the rows.
+    return hashlib.sha256(json.dumps(facts, default=str).encode()).hexdigest()

@@ -11,15 +11,11 @@ import pandas as pd
 
 from simqueue.runner import tidy
 from simqueue.runner.chunks import Digest
-from simqueue.runner.schema import AXES
+from simqueue.runner.grid import label_of
 from simqueue.runner.study import Study
 from simqueue.validation.rows import OK
 
 STATUSES = (OK, "warning", "undefined", "skipped", "error")
-
-
-def columns_of(study: Study) -> tuple[str, ...]:
-    return (*tidy.COLUMNS, "demand") if study.names_demand else tidy.COLUMNS
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +38,11 @@ class Outcome:
         frame = self._parse(line for _, line in self.digest.shown)
         positions = [position for position, _ in self.digest.shown]
         at = {position: self.study.coordinates(position) for position in set(positions)}
-        for axis in AXES:
-            values: list[Any] = [at[position].get(axis) for position in positions]
-            if any(axis in product.axes for product in self.study.products):
-                frame[f"at_{axis}"] = [getattr(value, "name", value) for value in values]
+        for axis, numeric in self.study.axes.items():
+            values = {key: _value(own, axis, numeric) for key, own in at.items()}
+            frame[f"at_{axis}"] = pd.Series(
+                [values[key] for key in positions], dtype=float if numeric else object
+            )
         return frame
 
     @cached_property
@@ -54,9 +51,20 @@ class Outcome:
         return self._parse(line for _, line in self.digest.worst.values())
 
     def _parse(self, lines: Iterable[str]) -> pd.DataFrame:
-        frame = pd.DataFrame(list(csv.reader(lines)), columns=columns_of(self.study), dtype=object)
+        """The released columns, and in `further` a dict of the others' text."""
+        rows, count = list(csv.reader(lines)), len(tidy.COLUMNS)
+        frame = pd.DataFrame([row[:count] for row in rows], columns=tidy.COLUMNS, dtype=object)
         for name in frame.columns.difference(tidy.TEXT_COLUMNS):
             frame[name] = np.array([float(cell or "nan") for cell in frame[name]])
-        unescaped = {f"'{label}": label for label in self.study.methods}
-        frame["method"] = [unescaped.get(label, label) for label in frame.method]
+        labels = {next(csv.reader([tidy.line([label, ""])]))[0]: label for label in self.study.methods}
+        frame["method"] = [labels.get(cell, cell) for cell in frame.method]
+        names = self.study.further_columns
+        frame["further"] = [dict(zip(names, map(tidy.plain_text, row[count:]), strict=True)) for row in rows]
         return frame
+
+
+def _value(at: dict[str, Any], axis: str, numeric: bool) -> Any:
+    if axis not in at:
+        return None
+    value = label_of(at[axis])
+    return value if numeric or isinstance(value, str) else "none" if value is None else f"{value:.12g}"

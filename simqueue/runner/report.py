@@ -2,24 +2,32 @@
 
 import base64
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import jinja2
 
+from simqueue.runner.extras import Extra
 from simqueue.runner.findings import findings_of, percent, place
 from simqueue.runner.manifest import versions
 from simqueue.runner.outcome import Outcome
+from simqueue.runner.pictures import Picture
 from simqueue.validation.paper.tables import PRINTED
 
+_LEADING_STUDIES = 4
 
-class Section(NamedTuple):
+
+class StudySection(NamedTuple):
     outcome: Outcome
-    png: bytes
-    figure_is_whole: bool
+    picture: Picture | None
 
 
-def render(sections: Sequence[Section], claims: Sequence[Any]) -> str:
+class ExtraSection(NamedTuple):
+    extra: Extra
+    results: Sequence[Any]
+
+
+def render(studies: Sequence[StudySection], extras: Sequence[ExtraSection]) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("simqueue.runner", "templates"),
         autoescape=True,
@@ -29,16 +37,40 @@ def render(sections: Sequence[Section], claims: Sequence[Any]) -> str:
     )
     environment.filters |= {
         "base64": lambda data: base64.b64encode(data).decode(),
-        "figure": lambda number: "" if math.isnan(number) else f"{number:.3g}",
+        "figure": lambda number: "" if number is None or math.isnan(number) else f"{number:.3g}",
         "findings": findings_of,
         "percent": percent,
         "place": place,
     }
-    outcomes = [section.outcome for section in sections]
+    outcomes = [section.outcome for section in studies]
     tables = next((_paper_tables(o) for o in outcomes if o.study.name == "paper_tables"), [])
+    main = list(_main_findings(outcomes, tables, extras))
     return environment.get_template("report.html").render(
-        sections=sections, claims=claims, tables=tables, versions=versions()
+        main=main, studies=studies, extras=extras, tables=tables, versions=versions()
     )
+
+
+def _main_findings(
+    outcomes: Sequence[Outcome], tables: list[dict[str, Any]], extras: Sequence[ExtraSection]
+) -> Iterator[tuple[str, str]]:
+    """A few sentences, each with the anchor of its evidence."""
+    for number, outcome in enumerate(outcomes[: 1 if extras else _LEADING_STUDIES], 1):
+        named = len(outcomes) > 1 and not extras
+        yield f"{outcome.study.title}: " * named + findings_of(outcome)[0], f"study-{number}"
+    if tables:
+        cells, gap = sum(len(row["cells"]) for row in tables), max(row["gap"] for row in tables)
+        sentence = f"The {cells} numbers of the paper's Tables 1-4 are reproduced to within {gap:.4f}"
+        yield f"{sentence}, once the columns headed √Var Q are read as fourth roots.", "tables"
+    for extra, results in extras:
+        yield extra.findings(results)[0], extra.name
+    plain = [outcome.digest.counts for outcome in outcomes if outcome.study.kind != "coverage"]
+    covering, intervals = (sum(counts[key] for counts in plain) for key in ("covering", "intervals"))
+    if intervals:
+        share = f"{covering:,} of {intervals:,} cases, or {covering / intervals:.1%}"
+        yield f"The simulator's 95% intervals cover the exact value in {share}.", ""
+    if failed := sum(outcome.digest.counts["error"] for outcome in outcomes):
+        rows = sum(outcome.rows for outcome in outcomes)
+        yield f"These findings leave out the rows that failed, which are {failed:,} of {rows:,}.", ""
 
 
 def _paper_tables(outcome: Outcome) -> list[dict[str, Any]]:
@@ -55,7 +87,6 @@ def _paper_tables(outcome: Outcome) -> list[dict[str, Any]]:
         mean, robust_mean, std, robust_std = (found[key] for key in keys)
         spreads = (math.sqrt(value) for value in (std.exact, std.value, robust_std.value))
         cells = mean.rho, mean.exact, mean.value, robust_mean.value, *spreads
-        pairs = list(zip(printed.cells, cells, strict=True))
-        gap = max(abs(one - other) for one, other in pairs)
-        rows.append({**printed._asdict(), "pairs": pairs, "gap": gap, "std": std.exact})
+        gap = max(abs(one - other) for one, other in zip(printed.cells, cells, strict=True))
+        rows.append({**printed._asdict(), "ours": cells, "gap": gap, "std": std.exact})
     return rows

@@ -1,32 +1,26 @@
 """Running studies into a folder: resume, compute, and publish."""
 
-import json
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
-
-from filelock import FileLock, Timeout
 
 from simqueue.model import InvalidInputError, SimqueueError, SimqueueWarning
-from simqueue.runner import cluster, files, report, tidy
-from simqueue.runner.checkpoints import Checkpoints
-from simqueue.runner.chunks import Chunk, Digest, chunk_count
-from simqueue.runner.figures import draw
+from simqueue.runner import cluster, files, report
+from simqueue.runner.chunks import forget_sweep
+from simqueue.runner.extras import Extra
+from simqueue.runner.folder import exclusive
+from simqueue.runner.formulas import fresh_files
+from simqueue.runner.live import LiveFunction
 from simqueue.runner.local import run_locally
-from simqueue.runner.manifest import fingerprint, manifest
-from simqueue.runner.outcome import Outcome, columns_of
+from simqueue.runner.parts import ExtraPart, Part, StudyPart
+from simqueue.runner.pictures import Look
 from simqueue.runner.study import Study
+from simqueue.runner.tasks import Executor, task_settings
 
-if TYPE_CHECKING:
-    from simqueue.validation.paper.claims import Finding
-
-SCRATCH = ".simqueue"
 RESUME_HINT = "Finished work is kept; the same command carries on."
 
-Executor = Callable[[Study, str, Sequence[int]], Generator[Chunk, None, None]]
 ProgressBar = Callable[[str], AbstractContextManager[Callable[[int, int], None]]]
 
 
@@ -35,111 +29,74 @@ def run_studies(
     out: Path,
     *,
     jobs: int,
-    scheduler: str | None,
-    formats: Sequence[str],
-    audit: bool,
-    progress_bar: ProgressBar,
-) -> Iterator[str]:
-    """Write each study's files, then the claims if `audit`, then the report. Yields a line for each."""
-    _check_before_any_work(studies)
-    with ExitStack() as stack:
-        execute: Executor = partial(run_locally, jobs)
-        if scheduler is not None:
-            execute = partial(cluster.run_on_cluster, stack.enter_context(cluster.connect(scheduler)))
-        scratch = stack.enter_context(_exclusive(out))
-        try:
-            stores, sections = [], []
-            for study in studies:
-                stores.append(store := Checkpoints(scratch, study.name, key := fingerprint(study)))
-                with progress_bar(study.name) as progress:
-                    _compute(study, key, store, execute, progress)
-                outcome, shown = _publish(study, store, out, formats)
-                sections.append(report.Section(outcome, (out / f"{study.name}.png").read_bytes(), shown))
-                yield f"{out / study.name}.csv: {outcome.tally}"
-            findings = _audit(out, progress_bar) if audit else []
-            with files.replacing(scratch) as stage:
-                stage(out / "report.html").write(report.render(sections, findings).encode(errors="replace"))
-        except (OSError, SimqueueError) as error:
-            raise SimqueueError(f"{error}. {RESUME_HINT}") from error
-        for store in stores:
-            store.clear()
-    yield str(out / "report.html")
-
-
-def _check_before_any_work(studies: Sequence[Study]) -> None:
+    scheduler: str | None = None,
+    look: Look,
+    extras: Sequence[Extra] = (),
+    progress_bar: ProgressBar = lambda label: nullcontext(lambda done, total: None),
+) -> Generator[str, None, None]:
+    """Write the files of each study and extra, and then the report. Yields a line for each."""
     names = [study.name.casefold() for study in studies]
     for study in studies:
         if names.count(study.name.casefold()) > 1:
             raise InvalidInputError(f"two studies are named {study.name}, and would overwrite each other")
-        for method in study.methods.values():
-            try:
-                if not isinstance(method, str):
-                    method.load()
-            except InvalidInputError as error:
-                raise InvalidInputError(f"{study.name}.toml: methods: {error}") from None
+    with executor(studies, jobs, scheduler) as execute, exclusive(out) as scratch:
+        try:
+            study_parts = [StudyPart(study, out, look) for study in studies]
+            extra_parts = [ExtraPart(extra, out) for extra in extras]
+            yield from _complete([*study_parts, *extra_parts], execute, progress_bar)
+            page = report.render([p.section for p in study_parts], [p.section for p in extra_parts])
+            with files.replacing(scratch) as stage:
+                stage(out / "report.html").write(page.encode(errors="replace"))
+        except (OSError, SimqueueError) as error:
+            raise SimqueueError(f"{error}. {'' if _live(studies) else RESUME_HINT}".strip()) from error
+        for part in study_parts:
+            part.store.clear()
+    yield str(out / "report.html")
 
 
 @contextmanager
-def _exclusive(out: Path) -> Iterator[Path]:
-    """One run at a time in a folder. The system frees the lock however its holder dies."""
-    scratch = out / SCRATCH
+def executor(studies: Sequence[Study], jobs: int, scheduler: str | None = None) -> Iterator[Executor]:
+    """What runs these studies' tasks. Their functions are checked first, before any work."""
+    with task_settings(), fresh_files(), ExitStack() as stack:
+        stack.callback(forget_sweep)
+        for study in studies:
+            try:
+                study.check_functions()
+            except InvalidInputError as error:
+                raise InvalidInputError(f"{study.origin}{error}") from None
+        if scheduler is not None:
+            yield partial(cluster.run_on_cluster, stack.enter_context(cluster.connect(scheduler)))
+        else:
+            yield partial(run_locally, jobs if jobs == 1 or all(map(_can_travel, _live(studies))) else 1)
+
+
+def _live(studies: Sequence[Study]) -> list[LiveFunction]:
+    return [f for study in studies for f in study.functions.values() if isinstance(f, LiveFunction)]
+
+
+def _can_travel(function: LiveFunction) -> bool:
     try:
-        scratch.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InvalidInputError(f"cannot write results to {out}: {error.strerror}") from None
-    lock = FileLock(scratch / "lock")
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        warnings.warn(f"another run is writing to {out}; waiting for it", SimqueueWarning, stacklevel=1)
-        lock.acquire()
-    try:
-        for draft in scratch.glob(".*.part"):
-            draft.unlink()
-        yield scratch
-    finally:
-        lock.release()
+        return bool(function.pickled)
+    except Exception as error:  # Pickling raises one of many types.
+        message = (
+            f"{function.label} cannot be sent to other processes ({error}), so one process does the work"
+        )
+        warnings.warn(message, SimqueueWarning, stacklevel=1)
+        return False
 
 
-def _compute(
-    study: Study, key: str, store: Checkpoints, execute: Executor, progress: Callable[[int, int], None]
-) -> None:
-    count = chunk_count(study)
-    missing = [index for index in range(count) if not store.has(index)]
-    progress(count - len(missing), count)
-    with closing(execute(study, key, missing)) as chunks:
-        for done, chunk in enumerate(chunks, count - len(missing) + 1):
-            store.save(chunk)
-            progress(done, count)
-
-
-def _publish(study: Study, store: Checkpoints, out: Path, formats: Sequence[str]) -> tuple[Outcome, bool]:
-    """The outcome, and whether the figure shows all of it."""
-    digest = Digest()
-    with files.replacing(out / SCRATCH) as stage:
-        table = stage(out / f"{study.name}.csv")
-        table.write(tidy.line(columns_of(study)).encode())
-        for index in range(chunk_count(study)):
-            part, text = store.load(index)
-            digest.add(part)
-            table.write(text)
-        outcome = Outcome(study, digest)
-        figure, whole = draw(outcome)
-        for format in formats:
-            files.write_figure(figure, stage(out / f"{study.name}.{format}"), format)
-        described = json.dumps(manifest(study), indent=2, ensure_ascii=False, default=str) + "\n"
-        stage(out / f"{study.name}.manifest.json").write(described.encode(errors="replace"))
-    return outcome, whole
-
-
-def _audit(out: Path, progress_bar: ProgressBar) -> "list[Finding]":
-    from simqueue.validation.paper.claims import CLAIMS, Finding
-
-    findings = []
-    with progress_bar("claims") as progress:
-        for claim in CLAIMS:
-            findings.append(claim.audit())
-            progress(len(findings), len(CLAIMS))
-    with files.replacing(out / SCRATCH) as stage:
-        stage(out / "claims.csv").write("".join(map(tidy.line, [Finding._fields, *findings])).encode())
-    return findings
+def _complete(parts: Sequence[Part], execute: Executor, progress_bar: ProgressBar) -> Iterator[str]:
+    """All tasks form one queue, so the workers go on with the next part while this process draws a figure."""
+    owners = [(part, index) for part in parts for index in part.pending]
+    with closing(execute([part.pending[index] for part, index in owners])) as results:
+        for part in parts:
+            with progress_bar(part.name) as progress:
+                progress(part.size - len(part.pending), part.size)
+                while part.pending:
+                    place, result = next(results)
+                    owner, index = owners[place]
+                    owner.accept(index, result)
+                    del owner.pending[index]
+                    progress(part.size - len(part.pending), part.size)
+            yield part.publish()
+        next(results, None)  # Lets the workers end in good order.

@@ -1,37 +1,36 @@
-"""Reading a study file."""
+"""A study: its grid of systems, its methods and its measures."""
 
-import tomllib
-import warnings
+import inspect
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
-
-from simqueue.encoding import guessed_code_page, marked_encoding
-from simqueue.model import InvalidInputError, Measure, SimqueueWarning, checks
+from simqueue.model import InvalidInputError, Measure, checks
+from simqueue.runner import tidy
+from simqueue.runner.axes import is_numeric
 from simqueue.runner.formulas import UserFormula
-from simqueue.runner.grid import Product, declared_size
-from simqueue.runner.schema import StudyFile, parse_measure
+from simqueue.runner.grid import Product, label_of
+from simqueue.runner.live import LiveFunction
+from simqueue.runner.schema import StudyFile
+from simqueue.validation.methods import EXACT_NAMES, built_in_methods
+from simqueue.validation.rows import NAN, PARAMETER_COLUMNS
 
-MAX_QUEUES = 10**7
-MAX_ROWS = 10**8
-_MAX_BYTES = 2**24
-
-_STANDARD_ORDER = ("paper_tables", "error_vs_capacity", "error_vs_load", "accuracy_map", "gaussian_limit")
+Function = UserFormula | LiveFunction
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
     name: str
     document: dict[str, Any]
-    """The file's keys, with each formula under its label."""
-    methods: dict[str, str | UserFormula]
+    """The file's keys, with each function under its label."""
+    methods: dict[str, str | Function]
+    systems: dict[str, Function]
+    origin: str = ""
+    """What a message about its keys starts with."""
 
     def __getstate__(self) -> dict[str, Any]:
         # What is derived is rebuilt on a worker, not sent with every task.
-        return {"name": self.name, "document": self.document, "methods": self.methods}
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     @cached_property
     def spec(self) -> StudyFile:
@@ -43,7 +42,11 @@ class Study:
 
     @cached_property
     def measures(self) -> list[Measure]:
-        return [parse_measure(name) for name in dict.fromkeys(self.spec.measures)]
+        return [Measure.parse(name, in_study=True) for name in dict.fromkeys(self.spec.measures)]
+
+    @property
+    def functions(self) -> dict[str, Function]:
+        return {label: m for label, m in self.methods.items() if not isinstance(m, str)} | self.systems
 
     @property
     def title(self) -> str:
@@ -53,16 +56,53 @@ class Study:
     def size(self) -> int:
         return sum(product.size for product in self.products)
 
+    @cached_property
+    def axes(self) -> dict[str, bool]:
+        """The axes of all grids, and whether each is numeric."""
+        grids = [grid.axes for grid in self.spec.grid]
+        return {name: all(is_numeric(g.get(name, ())) for g in grids) for grid in grids for name in grid}
+
+    @cached_property
+    def further_columns(self) -> tuple[str, ...]:
+        """What the CSV holds after `status`. A lone system needs no column to tell it from others."""
+        lone = len({grid.axes.get("system") for grid in self.spec.grid}) == len(self.systems) == 1
+        names = [
+            name for name in self.axes if name not in PARAMETER_COLUMNS and not (name == "system" and lone)
+        ]
+        if any("mixing" in grid.axes and "system" not in grid.axes for grid in self.spec.grid):
+            free = any({"mixing", "system"} <= grid.axes.keys() for grid in self.spec.grid)
+            names = ["demand", *(name for name in names if free or name != "mixing")]
+        return tuple(dict.fromkeys(names))
+
     @property
-    def names_demand(self) -> bool:
-        return any(grid.demand or grid.mixing for grid in self.spec.grid)
+    def columns(self) -> tuple[str, ...]:
+        return *tidy.COLUMNS, *self.further_columns
+
+    def further_cells(self, at: dict[str, Any]) -> list[Any]:
+        if "mixing" in at and "system" not in at:
+            at = {"demand": at["mixing"]}
+        return [NAN if at.get(name) is None else label_of(at[name]) for name in self.further_columns]
 
     @cached_property
     def x_axis(self) -> str:
-        """The figure's horizontal axis: as given, or else the longest numeric one."""
-        taken = ("demand", "mixing", self.spec.figure.series)
-        axes = [(len(v), n) for p in self.products for n, v in reversed(p.axes.items()) if n not in taken]
-        return self.spec.figure.x or (max(axes, key=lambda axis: axis[0])[1] if axes else str(taken[-1]))
+        """The figure's horizontal axis: as given, or else the longest, and numeric if one of those varies."""
+
+        def merit(axis: tuple[str, int]) -> tuple[bool, bool, bool, int]:
+            name, length = axis
+            return name != self.spec.figure.series, length > 1 or not self.systems, self.axes[name], length
+
+        axes = [
+            (name, len(values))
+            for product in self.products
+            for name, values in reversed(product.axes.items())
+        ]
+        return self.spec.figure.x or max(axes, key=merit)[0]
+
+    @property
+    def kind(self) -> str:
+        """Of its figure."""
+        only_exact = all(method in EXACT_NAMES for method in self.methods)
+        return self.spec.figure.kind or ("value" if only_exact else "error")
 
     def coordinates(self, position: int) -> dict[str, Any]:
         for product in self.products:
@@ -71,84 +111,43 @@ class Study:
             position -= product.size
         return product.coordinates(position)
 
+    def check_names(self) -> None:
+        for method in self.methods.values():
+            if isinstance(method, str):
+                _under("methods", checks.choice, "method", method, (*built_in_methods(), "FILE.py:FUNCTION"))
+        _under("measures", lambda: self.measures)
 
-def standard_study_files() -> list[Path]:
-    """The wheel carries the repository's `experiments` folder; a checkout has it at the top."""
-    packaged, in_checkout = Path(__file__).parent / "standard", Path(__file__).parents[2] / "experiments"
-    files = {
-        path.stem: path for path in sorted((packaged if packaged.is_dir() else in_checkout).glob("*.toml"))
-    }
-    return [files[name] for name in dict.fromkeys([*_STANDARD_ORDER, *files]) if name in files]
+    def check_functions(self) -> None:
+        """Run the users' files. One that defines a system may bring its own methods and measures."""
+        for grid in self.spec.grid:
+            keywords = [name for name in grid.axes if name != "system"]
+            for label in grid.axes.get("system", ()):
+                _under("grid.system", _check_keywords, self.systems[label], keywords)
+        for method in self.methods.values():
+            if not isinstance(method, str):
+                _under("methods", method.load)
+        self.check_names()
 
 
-def read_study(path: Path) -> Study:
+def _under(key: str, check: Any, *arguments: Any) -> None:
     try:
-        document = tomllib.loads(_text(path))
-        spec = StudyFile.model_validate(document)
-        _check_size(spec)
-        methods = _methods(spec, path.parent)
-    except tomllib.TOMLDecodeError as error:
-        hint = "Check the quotes, commas and brackets there; a backslash needs 'single quotes'"
-        raise InvalidInputError(f"{path}: not valid TOML: {error}. {hint}") from None
-    except ValidationError as error:
-        raise InvalidInputError(
-            "\n".join(f"{path}: {_explain(e, document)}" for e in error.errors()[:5])
-        ) from None
+        check(*arguments)
     except InvalidInputError as error:
-        raise InvalidInputError(f"{path}: {error}") from None
-    return Study(path.stem, document | {"methods": list(methods)}, methods)
+        raise InvalidInputError(f"{key}: {error}") from None
 
 
-def _text(path: Path) -> str:
-    if not path.is_file():
-        nearby = [other.name for other in path.parent.glob("*.toml")]
-        raise InvalidInputError(f"there is no such study file{checks.suggestion(path.name, nearby)}")
-    if path.stat().st_size > _MAX_BYTES:
-        raise InvalidInputError(f"a study file may have at most {_MAX_BYTES // 2**20} MiB")
-    data = path.read_bytes()
-    if (encoding := marked_encoding(data)) is None:
-        encoding = guessed_code_page(data)
-        warnings.warn(f"{path} is not Unicode, and was read as {encoding}", SimqueueWarning, stacklevel=1)
+def _check_keywords(function: Function, keywords: list[str]) -> None:
+    build = function.load()
     try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
+        signature = inspect.signature(build)
+    except (TypeError, ValueError):  # A compiled function may not tell.
+        return
+    try:
+        signature.bind(**dict.fromkeys(keywords))
+    except TypeError as error:
+        known = signature.parameters
+        hint = next((checks.suggestion(name, known) for name in keywords if name not in known), "")
         raise InvalidInputError(
-            f"byte {error.start} is not valid {encoding}; save the file as UTF-8"
+            f"{function.label}({', '.join(known)}) cannot be called with the axes "
+            f"{', '.join(keywords) or '(none)'}: {error}{hint}"
         ) from None
-    return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _explain(error: Any, document: dict[str, Any]) -> str:
-    several_grids = isinstance(document.get("grid"), list)
-    parts = [p for p in error["loc"] if isinstance(p, str) or (several_grids and error["loc"][0] == "grid")]
-    key = "".join(f".{part}" if isinstance(part, str) else f"[{part + 1}]" for part in parts).lstrip(".")
-    if error["type"] == "value_error":
-        message = str(error["ctx"]["error"])
-    elif error["type"] == "missing":
-        message = "this key is required; add it"
-    else:
-        message = f"{error['msg'].replace('Input should', 'it should')}, not {checks.shown(error['input'])}"
-    return f"{key}: {message}" if key else message
-
-
-def _check_size(spec: StudyFile) -> None:
-    queues = sum(map(declared_size, spec.grid))
-    rows = queues * len(spec.methods) * len(spec.measures)
-    if queues > MAX_QUEUES or rows > MAX_ROWS:
-        raise InvalidInputError(
-            f"grid: {queues:,} queues and {rows:,} rows are past the limit of {MAX_QUEUES:,} queues and "
-            f"{MAX_ROWS:,} rows; use fewer points, or split the study"
-        )
-
-
-def _methods(spec: StudyFile, folder: Path) -> dict[str, str | UserFormula]:
-    methods: dict[str, str | UserFormula] = {}
-    for name in spec.methods:
-        try:
-            method = UserFormula.read(name, folder) if ":" in name else name
-        except InvalidInputError as error:
-            raise InvalidInputError(f"methods: {error}") from None
-        label = method if isinstance(method, str) else method.label
-        if methods.setdefault(label, method) != method:
-            raise InvalidInputError(f"methods: two different formulas are both {label}; rename one")
-    return methods

@@ -7,16 +7,26 @@ from typing import Any
 from simqueue.validation.rows import OK, PARAMETER_COLUMNS, RESULT_COLUMNS, Row
 
 COLUMNS = ("study", *PARAMETER_COLUMNS, *RESULT_COLUMNS)
-TEXT_COLUMNS = ("study", "method", "measure", "status", "demand")
+TEXT_COLUMNS = ("study", "method", "measure", "status", "demand", "system")
+
+_LONGEST_TEXT = 10_000  # Python's csv module and spreadsheets refuse cells a few times as long.
+_FORMULA_MARKS = ("=", "+", "-", "@")
 
 
 @lru_cache(maxsize=4096)
 def text_cell(text: str) -> str:
     """One line, quoted if need be. A spreadsheet takes a leading apostrophe to mean "not a formula"."""
-    text = " ".join(text.splitlines())
-    if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith("\t"):
+    text = " ".join(text.splitlines()).replace("\0", " ")
+    if len(text) > _LONGEST_TEXT:
+        text = f"{text[:_LONGEST_TEXT]} ... ({len(text):,} characters in all)"
+    if text.lstrip().startswith(_FORMULA_MARKS) or text.startswith("\t"):
         text = "'" + text
     return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',";\t') else text
+
+
+def plain_text(cell: str) -> str:
+    """A cell's text without the apostrophe that `text_cell` puts before a formula."""
+    return cell[1:] if cell.startswith("'") and cell[1:].lstrip().startswith(_FORMULA_MARKS) else cell
 
 
 def number_cell(number: float) -> str:
@@ -30,11 +40,11 @@ def line(cells: Iterable[Any]) -> str:
 
 
 def result_lines(
-    study: str, parameters: Sequence[float], rows: Iterable[Row], demand: str | None
+    study: str, parameters: Sequence[float], rows: Iterable[Row], further: Sequence[Any]
 ) -> list[str]:
     """The lines of one queue. Formatting floats is most of a sweep's overhead, so none is done twice."""
     start = ",".join([text_cell(study), *[f"{number}" if number == number else "" for number in parameters]])
-    end = "\n" if demand is None else f",{text_cell(demand)}\n"
+    end = "," + line(further) if further else "\n"
     exacts: dict[float, str] = {}
     lines = []
     for method, measure, value, exact, relative, error, low, high, status in rows:

@@ -29,7 +29,7 @@ class PortableFigure(Figure):
                 text.set_parse_math(True)
             super().draw(renderer)
 
-    def savefig(self, fname: Any, **options: Any) -> None:  # type: ignore[override]
+    def savefig(self, fname: Any, **options: Any) -> None:
         # A `PdfPages` embeds its fonts later, under the user's settings, and its pages must match those.
         with rc_context(None if hasattr(fname, "get_pagecount") else _PORTABLE):
             super().savefig(fname, **options)

@@ -1,4 +1,4 @@
-"""A real scheduler and two worker processes, all on loopback."""
+"""A real scheduler and worker processes, all on loopback."""
 
 import json
 import os
@@ -8,37 +8,56 @@ import subprocess
 
 import pytest
 
-pytest.importorskip("distributed")
+distributed = pytest.importorskip("distributed")
 
 QUIET = {"stdout": subprocess.DEVNULL, "cwd": None}
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+def add_worker(lab, address):
+    own = ["--no-nanny", "--nthreads", 1, "--local-directory", lab.folder / "dask"]
+    lab.spawn("-m", "dask", "worker", address, *own, *LOOPBACK, **QUIET)
+
+
+def staffed(address):
+    with distributed.Client(address, set_as_default=False) as client:
+        return bool(client.nthreads())
 
 
 @pytest.fixture
 def cluster(lab):
     contact = lab.folder / "scheduler.json"
-    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     scheduler = lab.spawn(
-        "-m", "dask", "scheduler", "--port", 0, "--scheduler-file", contact, *loopback, **QUIET
+        "-m", "dask", "scheduler", "--port", 0, "--scheduler-file", contact, *LOOPBACK, **QUIET
     )
     lab.wait_until(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
     address = json.loads(contact.read_text())["address"]
-    for _ in range(2):
-        own = ["--no-nanny", "--nthreads", 1, "--local-directory", lab.folder / "dask"]
-        lab.spawn("-m", "dask", "worker", address, *own, *loopback, **QUIET)
     return scheduler, address
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_local_csv(lab, undisturbed, cluster):
+def test_a_cluster_that_loses_its_workers_says_so_and_gives_the_local_csv(lab, undisturbed, cluster):
+    add_worker(lab, cluster[1])
+    lab.wait_until(lambda: staffed(cluster[1]))  # So that the run's only warning comes after the kill.
     run, worker = lab.start_and_hold("--scheduler", cluster[1])
-    assert worker in [process.pid for process in lab.processes[1:3]]
+    assert worker == lab.processes[1].pid
     (lab.folder / "helper.py").unlink()  # Workers get formulas from the task, not from a shared disk.
     os.kill(worker, signal.SIGKILL)
+    assert any("has no workers" in line for line in iter(run.stdout.readline, ""))
     lab.release()
+    add_worker(lab, cluster[1])
     lab.finish(run)
     assert lab.csv() == undisturbed
 
 
+def test_a_scheduler_of_another_version_is_named_as_such(cli, lab, cluster, monkeypatch):
+    monkeypatch.setattr("distributed.__version__", "2099.1.0")
+    outcome = cli("run", lab.folder / "sweep.toml", "--out", lab.folder, "--scheduler", cluster[1])
+    assert outcome.code == 2
+    assert "and this command version 2099.1.0; install the same versions" in outcome.err
+
+
 def test_a_lost_scheduler_is_an_error_and_the_work_is_kept(lab, undisturbed, cluster):
+    add_worker(lab, cluster[1])
     run, _ = lab.start_and_hold("--scheduler", cluster[1])
     cluster[0].kill()
     assert "the same command carries on" in lab.finish(run, 2)

@@ -11,7 +11,7 @@ import pytest
 
 import simqueue as sq
 from simqueue.runner import files
-from simqueue.runner.study import read_study, standard_study_files
+from simqueue.runner.loading import read_study, standard_folder, standard_study_files
 
 RESULTS = Path(__file__).parents[2] / "results"
 HEADER = (
@@ -199,9 +199,13 @@ def test_the_committed_coverage_is_within_its_band():
 
 
 def test_the_paper_tables_study_holds_the_true_standard_deviation(run_study, tmp_path, reference):
-    rows = run_study(standard_study_files()[0].read_bytes(), name="paper_tables").rows
+    rows = run_study((standard_folder() / "paper_tables.toml").read_bytes(), name="paper_tables").rows
     spread = rows[(rows.measure == "std") & (rows.method == "robust")]
     np.testing.assert_allclose(
         spread.exact**0.5, [row["spread_exact"] for row in reference("printed_tables")], atol=0.001
     )
-    assert "2.445<br><small>2.4452" in (tmp_path / "out" / "report.html").read_text("utf-8")
+    assert re.search(
+        "As printed.*?>2.445<.*?Recomputed.*?>2.4452<",
+        (tmp_path / "out" / "report.html").read_text("utf-8"),
+        re.DOTALL,
+    )

@@ -1,14 +1,14 @@
-"""A study's figure. Each kind is a function from the rows to a figure, and whether it shows them all."""
+"""A study's figure. Each kind is a function that draws the rows on a sheet."""
 
-import textwrap
+import warnings
 
 from matplotlib.figure import Figure
 
+from simqueue.model import SimqueueWarning
 from simqueue.runner.figures import coverage, curves, heat_map, limit
+from simqueue.runner.figures.sheet import Sheet
 from simqueue.runner.outcome import Outcome
-from simqueue.runner.study import Study
-from simqueue.style import literal, new_figure
-from simqueue.validation.methods import EXACT_NAMES
+from simqueue.style import literal
 
 _KINDS = {
     "error": curves.errors,
@@ -20,19 +20,21 @@ _KINDS = {
 }
 
 
-def kind_of(study: Study) -> str:
-    only_exact = all(method in EXACT_NAMES for method in study.methods)
-    return study.spec.figure.kind or ("value" if only_exact else "error")
-
-
-def draw(outcome: Outcome) -> tuple[Figure, bool]:
-    study, frame = outcome.study, outcome.frame
-    drawable = frame[frame.value.notna() & frame[f"at_{study.x_axis}"].notna()] if len(frame) else frame
+def draw(outcome: Outcome, width: float | None = None) -> tuple[Figure, bool]:
+    """The figure, `width` inches wide if that is given, and whether it shows every row."""
+    study, frame, sheet = outcome.study, outcome.frame, Sheet(width)
+    x = frame[f"at_{study.x_axis}"]
+    drawable = frame[frame.value.abs().lt(float("inf")) & x.notna() & ~x.isin([float("inf"), -float("inf")])]
     if drawable.empty:
-        figure, whole = new_figure(6, 2), True
-        figure.text(0.5, 0.4, "No row has a value; the CSV's status column says why.", ha="center")
+        sheet.say("No row has a value; the CSV's status column says why.")
     else:
-        figure, whole = _KINDS[kind_of(study)](study, drawable)
-    width = int(9 * figure.get_figwidth())
-    figure.suptitle(literal(textwrap.fill(study.title, width, max_lines=3)), fontweight="bold")
-    return figure, whole and len(frame) == outcome.rows
+        _KINDS[study.kind](sheet, study, drawable)
+    sheet.finish(literal(study.title))
+    if sheet.cramped:
+        warnings.warn(
+            f"the figure of {study.name} leaves out panels that do not fit a page at this width; "
+            "a wider figure, fewer measures or `series` under [figure] would make room",
+            SimqueueWarning,
+            stacklevel=1,
+        )
+    return sheet.figure, sheet.whole and len(frame) == outcome.rows

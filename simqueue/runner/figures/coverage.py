@@ -1,9 +1,10 @@
 """How often intervals cover the exact value: a panel a measure, and a point a system."""
 
 import pandas as pd
-from matplotlib.figure import Figure
+from matplotlib import ticker
 
 from simqueue.runner.figures import layout
+from simqueue.runner.figures.sheet import Sheet, wrapped
 from simqueue.runner.grid import spread
 from simqueue.runner.study import Study
 from simqueue.style import literal
@@ -12,19 +13,22 @@ _BAND = 0.925, 0.975
 _MAX_SYSTEMS = 30
 
 
-def draw(study: Study, frame: pd.DataFrame) -> tuple[Figure, bool]:
+def draw(sheet: Sheet, study: Study, frame: pd.DataFrame) -> None:
     columns = [column for column in frame if column.startswith("at_") and frame[column].nunique() > 1]
     names = [
         ", ".join(layout.value_label(c[3:], row[c]) for c in columns if pd.notna(row[c]))
-        + (", Gaussian walk" if pd.isna(row.capacity) else "")
+        + (", Gaussian walk" if pd.isna(row.capacity) and not study.systems else "")
         for _, row in frame.iterrows()
     ]
     systems = list(dict.fromkeys(names))
     places = {systems[index]: place for place, index in enumerate(spread(len(systems), _MAX_SYSTEMS))}
+    sheet.whole &= len(systems) == len(places)
     frame = frame.assign(place=[places.get(name) for name in names]).dropna(subset="place")
-    measures = frame.measure.unique()
-    figure, axes = layout.panels(1, min(len(measures), layout.MAX_PANELS), sharex=True, sharey=True)
-    figure.set_size_inches(3 + 1.9 * axes.size, 2 + 0.24 * len(places))
+    measures = sheet.first(frame.measure.unique())
+    height = 0.4 + 0.125 * len(places) if sheet.width else 0.7 + 0.24 * len(places)
+    axes = sheet.panels(1, len(measures), height=height, sharex=True, sharey=True)
+    if not sheet.width:
+        sheet.figure.set_figwidth(3 + 1.9 * axes.size)
     for ax, measure in zip(axes.flat, measures, strict=False):
         ax.axvspan(*_BAND, color="0.92", zorder=0, label="92.5% to 97.5%")
         ax.axvline(0.95, color="0.3", linewidth=0.8)
@@ -32,8 +36,9 @@ def draw(study: Study, frame: pd.DataFrame) -> tuple[Figure, bool]:
             reach = [rows.value - rows.ci_low, rows.ci_high - rows.value]
             style = layout.style_of(study, method) | {"linestyle": "", "markersize": 3.5, "elinewidth": 0.7}
             ax.errorbar(rows.value, rows.place, xerr=reach, label=literal(method), **style)
-        ax.set(title=layout.measure_label(measure), xlabel="Coverage")
-    axes[0, 0].set_yticks(range(len(places)), list(places))
+    sheet.label(axes, [""], [layout.measure_label(study, measure) for measure in measures], "Coverage (%)")
+    room = min(3, 0.5 * sheet.figure.get_figwidth())
+    axes[0, 0].set_yticks(range(len(places)), [wrapped(name, room, 1) for name in places])
+    axes[0, 0].xaxis.set_major_locator(ticker.MaxNLocator(3 if sheet.width else 4, steps=[1, 2, 5, 10]))
+    axes[0, 0].xaxis.set_major_formatter(ticker.FuncFormatter(lambda share, _: f"{100 * share:g}"))
     axes[0, 0].invert_yaxis()
-    layout.add_legend(figure)
-    return figure, len(systems) == len(places) and len(measures) == axes.size

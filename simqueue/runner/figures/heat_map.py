@@ -1,14 +1,15 @@
 """The size of the error over two axes, with its 1% and 10% contours."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib import ticker
 from matplotlib.colors import LogNorm
-from matplotlib.figure import Figure
 
 from simqueue.runner.figures import layout
+from simqueue.runner.figures.sheet import Sheet
 from simqueue.runner.study import Study
 from simqueue.style import literal
 
@@ -16,14 +17,12 @@ _CONTOURS = {0.01: "-", 0.1: "--"}
 _LEAST = 1e-5
 
 
-def draw(study: Study, frame: pd.DataFrame) -> tuple[Figure, bool]:
+def draw(sheet: Sheet, study: Study, frame: pd.DataFrame) -> None:
     x, y = study.x_axis, str(study.spec.figure.series)
-    groups, _ = layout.slices(frame, x, y)
-    name, frame = groups[0]
-    methods, measures = (frame[column].unique() for column in ("method", "measure"))
-    whole = len(groups) == 1 and max(len(methods), len(measures)) <= layout.MAX_PANELS
-    methods, measures = methods[: layout.MAX_PANELS], measures[: layout.MAX_PANELS]
-    figure, axes = layout.panels(len(measures), len(methods), sharex=True, sharey=True)
+    name, frame = sheet.first(layout.slices(frame, x, y), 1)[0]
+    methods = sheet.first(frame.method.unique())
+    measures = sheet.rows(frame.measure.unique(), len(methods))
+    axes = sheet.panels(len(measures), len(methods), sharex=True, sharey=True)
     xs, ys = (np.sort(frame[f"at_{axis}"].dropna().unique()) for axis in (x, y))
     for row, measure in zip(axes, measures, strict=True):
         for ax, method in zip(row, methods, strict=True):
@@ -42,16 +41,19 @@ def draw(study: Study, frame: pd.DataFrame) -> tuple[Figure, bool]:
                     ax.contour(
                         xs, ys, heights, height, colors="k", linestyles=_CONTOURS[level], linewidths=1.1
                     )
-        row[0].set_ylabel(layout.axis_label(y))
-        layout.label_row(row[-1], layout.measure_label(measure))
-    for top, bottom, method in zip(axes[0], axes[-1], methods, strict=True):
-        top.set_title(", ".join(filter(None, [literal(method), name])))
-        bottom.set_xlabel(layout.axis_label(x))
-    layout.set_scale(axes[0, 0].xaxis, x, xs)
-    layout.set_scale(axes[0, 0].yaxis, y, ys)
+    sheet.label(
+        axes,
+        [layout.measure_label(study, measure) for measure in measures],
+        [", ".join(filter(None, [literal(method), name])) for method in methods],
+        layout.axis_label(study, x),
+        layout.axis_label(study, y),
+    )
+    layout.scale_axis(axes[0, 0].xaxis, study, x, xs)
+    layout.scale_axis(axes[0, 0].yaxis, study, y, ys)
     for level, dashes in _CONTOURS.items():
         axes[0, 0].plot([], [], color="k", linestyle=dashes, label=f"{level:.0%} error")
     percent = ticker.FuncFormatter(lambda value, _: f"{100 * value:g}%")
-    figure.colorbar(mesh, ax=axes, label="|Relative error|", extend="both", format=percent, aspect=35)
-    layout.add_legend(figure)
-    return figure, whole
+    place: dict[str, Any] = {"location": "bottom", "pad": 0.02} if sheet.is_folded else {}
+    sheet.figure.colorbar(
+        mesh, ax=list(axes.flat), label="|Relative error|", extend="both", format=percent, aspect=35, **place
+    )

@@ -2,9 +2,9 @@
 
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from simqueue.runner.figures import layout
+from simqueue.runner.figures.sheet import Sheet
 from simqueue.runner.study import Study
 from simqueue.style import literal, method_style
 
@@ -16,22 +16,20 @@ _LABELS = {
 }
 
 
-def draw(study: Study, frame: pd.DataFrame) -> tuple[Figure, bool]:
+def draw(sheet: Sheet, study: Study, frame: pd.DataFrame) -> None:
     x = f"at_{study.x_axis}"
-    groups, _ = layout.slices(frame, study.x_axis)
-    frame = groups[0][1]
+    frame = sheet.first(layout.slices(frame, study.x_axis), 1)[0][1]
+    frame = frame.assign(x=layout.positions(study, frame))
     levels = {m.name: m.argument for m in study.measures if m.kind == "tail" and m.in_sigmas}
-    measures = [m.name for m in study.measures if m.name not in levels and m.name in set(frame.measure)]
+    measures = sheet.first([m.name for m in study.measures if m.name in set(frame.measure) - set(levels)])
     ends = sorted({frame[x].min(), frame[x].max()}) if levels else []
-    count = len(measures) + len(ends)
-    figure, axes = layout.panels(-(-count // 3), min(count, 3))
-    figure.set_figheight(figure.get_figheight() + 0.8)
-    panels = iter(axes.flat)
+    panels = iter(sheet.flow(len(measures) + len(ends), height=1.6 if sheet.width else 2.6))
     for measure, ax in zip(measures, panels, strict=False):
         rows = frame[frame.measure == measure]
-        _panel(ax, study, rows.assign(x=rows[x]))
-        ax.set(xlabel=layout.axis_label(study.x_axis), ylabel=layout.measure_label(measure))
-        layout.set_scale(ax.xaxis, study.x_axis, rows[x])
+        _panel(ax, study, rows)
+        ax.set_xlabel(layout.axis_label(study, study.x_axis))
+        sheet.y_label(ax, layout.measure_label(study, measure))
+        layout.scale_axis(ax.xaxis, study, study.x_axis, frame[x])
         if measure == "kolmogorov":
             ax.set_ylim(bottom=0)
     for end, ax in zip(ends, panels, strict=False):
@@ -44,23 +42,17 @@ def draw(study: Study, frame: pd.DataFrame) -> tuple[Figure, bool]:
         }
         _panel(ax, study, rows.assign(x=rows.measure.map(levels), **complements))
         ax.set(xlabel="Level $x$", ylabel=r"P($Q/\sigma \leq x$)")
-        ax.set_title(layout.value_label(study.x_axis, end), fontsize="medium")
-    for ax in panels:
-        ax.remove()
-    layout.add_legend(figure)
-    return figure, len(groups) == 1
+        sheet.title(ax, layout.value_label(study.x_axis, end))
 
 
 def _panel(ax: Axes, study: Study, rows: pd.DataFrame) -> None:
     rows = rows.sort_values("x", kind="stable")
     exact = rows.drop_duplicates("x")
-    ax.plot(
-        exact.x, exact.exact, linewidth=1.2, markersize=4, label=_LABELS["exact"], **method_style("exact")
-    )
+    ax.plot(exact.x, exact.exact, linewidth=1.2, label=_LABELS["exact"], **method_style("exact"))
     for method in study.methods:
         own, style = rows[rows.method == method], layout.style_of(study, method)
         label = _LABELS.get(method, literal(method))
         if own.ci_low.notna().any():
             layout.error_bars(ax, own.x, own.value, own.ci_low, own.ci_high, label, style)
         elif len(own) and method != "exact":
-            ax.plot(own.x, own.value, linewidth=1.2, markersize=4, label=label, **style)
+            ax.plot(own.x, own.value, linewidth=1.2, label=label, **style)

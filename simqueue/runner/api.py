@@ -1,0 +1,79 @@
+"""`run`: a study from Python."""
+
+import io
+import os
+from collections.abc import Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from simqueue.model import InvalidInputError, checks
+from simqueue.runner import tidy
+from simqueue.runner.grid import label_of
+from simqueue.runner.loading import read_study, study_from
+from simqueue.runner.parts import tasks_of
+from simqueue.runner.pictures import Look
+from simqueue.runner.run import executor, run_studies
+from simqueue.runner.study import Study
+from simqueue.validation.rows import RESULT_COLUMNS
+
+_VALUES = [name for name in RESULT_COLUMNS if name not in tidy.TEXT_COLUMNS]
+# From pandas 3.1 this is the default, and the keyword is deprecated.
+_EVERY_DIGIT = (
+    {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
+)
+
+PathLike = str | os.PathLike[str]
+
+
+def run(study: PathLike | Mapping[str, Any], out: PathLike | None = None, jobs: int = 1) -> pd.DataFrame:
+    """The tidy rows of a study, given as a file or as a dict with a file's keys.
+
+    In a dict, a method or a grid's `system` may be any function. With `out`, that folder gets what
+    `simqueue run` writes; without it, no file is written. `jobs` does not change the rows; −1 is all cores.
+    """
+    jobs = checks.job_count("jobs", jobs)
+    if not isinstance(study, Mapping | str | os.PathLike):
+        raise InvalidInputError(
+            f"study must be a path or a dict of a study's keys, not {checks.shown(study)}"
+        )
+    if not isinstance(out, str | os.PathLike | None):
+        raise InvalidInputError(f"out must be the path of a folder, not {checks.shown(out)}")
+    loaded = study_from(study) if isinstance(study, Mapping) else read_study(Path(study).expanduser())
+    if out is not None:
+        folder = Path(out).expanduser()
+        list(run_studies([loaded], folder, jobs=jobs, look=Look()))
+        return _frame(loaded, folder / f"{loaded.name}.csv")
+    with executor([loaded], jobs) as execute, closing(execute(tasks_of(loaded))) as chunks:
+        texts = {index: chunk.text for index, chunk in chunks}
+    lines = "".join([tidy.line(loaded.columns), *(texts.pop(index) for index in sorted(texts))])
+    return _frame(loaded, io.BytesIO(lines.encode(errors="replace")))
+
+
+def _frame(study: Study, table: Path | io.BytesIO) -> pd.DataFrame:
+    """Text stays text, even where it reads "NA" or "1", and floats keep every digit."""
+    kinds = {name: name not in tidy.TEXT_COLUMNS for name in study.columns}
+    kinds |= {name: study.axes.get(name, False) for name in study.further_columns}
+    texts = [name for name, numeric in kinds.items() if not numeric]
+    frame = pd.read_csv(
+        table,
+        dtype=dict.fromkeys(texts, str) | dict.fromkeys(_VALUES, float),
+        keep_default_na=False,
+        na_values=[""],
+        low_memory=False,
+        **_EVERY_DIGIT,
+    )
+    for name in texts:
+        plain: dict[str, Any] = {cell: tidy.plain_text(cell) for cell in frame[name].dropna().unique()}
+        # An axis may hold true and false, or numbers among its texts.
+        given = [
+            value
+            for product in study.products
+            if name in product.axes
+            for value in product.axes[name].tolist()
+        ]
+        plain |= {str(label_of(value)): value for value in given if isinstance(value, int | float)}
+        frame[name] = frame[name].map(plain)
+    return frame

@@ -1,0 +1,97 @@
+"""The parts of a run. Each has tasks, takes their results, and then publishes its files."""
+
+import json
+from functools import partial
+from pathlib import Path
+from typing import Any, Protocol
+
+from simqueue.runner import files, tidy
+from simqueue.runner.checkpoints import Checkpoints
+from simqueue.runner.chunks import Chunk, Digest, chunk_count, compute
+from simqueue.runner.extras import Extra
+from simqueue.runner.folder import SCRATCH
+from simqueue.runner.manifest import fingerprint, manifest
+from simqueue.runner.outcome import Outcome
+from simqueue.runner.pictures import Look, picture_of
+from simqueue.runner.report import ExtraSection, StudySection
+from simqueue.runner.study import Study
+from simqueue.runner.tasks import Task
+
+
+class Part(Protocol):
+    name: str
+    size: int
+    pending: dict[int, Task]
+
+    def accept(self, index: int, result: Any) -> None: ...
+
+    def publish(self) -> str:
+        """Returns a line on what was written."""
+
+
+def tasks_of(study: Study) -> list[Task]:
+    key = fingerprint(study)
+    return [partial(compute, study, key, index) for index in range(chunk_count(study))]
+
+
+class StudyPart:
+    section: StudySection
+
+    def __init__(self, study: Study, out: Path, look: Look) -> None:
+        self.name, self.size = study.name, chunk_count(study)
+        self.store = Checkpoints(out / SCRATCH, study.name, fingerprint(study))
+        self.pending = {
+            index: task for index, task in enumerate(tasks_of(study)) if not self.store.has(index)
+        }
+        self._study, self._out, self._look = study, out, look
+
+    def accept(self, index: int, result: Chunk) -> None:
+        self.store.save(result)
+
+    def publish(self) -> str:
+        study, stem, digest = self._study, self._out / self.name, Digest()
+        with files.replacing(self._out / SCRATCH) as stage:
+            table = stage(Path(f"{stem}.csv"))
+            table.write(tidy.line(study.columns).encode())
+            for index in range(self.size):
+                part, text = self.store.load(index)
+                digest.add(part)
+                table.write(text)
+            outcome = Outcome(study, digest)
+            picture = picture_of(self.name, partial(_study_figure, outcome), self._look)
+            for format, data in picture.files.items() if picture else ():
+                stage(Path(f"{stem}.{format}")).write(data)
+            described = json.dumps(manifest(study), indent=2, ensure_ascii=False, default=str) + "\n"
+            stage(Path(f"{stem}.manifest.json")).write(described.encode(errors="replace"))
+        if picture is None:  # An earlier figure would pass for that of the new rows.
+            for format in self._look.formats:
+                Path(f"{stem}.{format}").unlink(missing_ok=True)
+        self.section = StudySection(outcome, picture)
+        return f"{stem}.csv: {outcome.tally}"
+
+
+class ExtraPart:
+    section: ExtraSection
+
+    def __init__(self, extra: Extra, out: Path) -> None:
+        self.name, self.pending = extra.name, dict(enumerate(extra.tasks()))
+        self.size = len(self.pending)
+        self._extra, self._out = extra, out
+        self._results: dict[int, Any] = {}
+
+    def accept(self, index: int, result: Any) -> None:
+        self._results[index] = result
+
+    def publish(self) -> str:
+        results = [item for index in range(self.size) for item in self._results[index]]
+        rows, path = [self._extra.row(item) for item in results], self._out / f"{self.name}.csv"
+        with files.replacing(self._out / SCRATCH) as stage:
+            stage(path).write("".join(map(tidy.line, [rows[0]._fields, *rows])).encode())
+        self.section = ExtraSection(self._extra, results)
+        return f"{path}: {len(rows):,} rows"
+
+
+def _study_figure(outcome: Outcome, width: float | None) -> Any:
+    from simqueue.runner.figures import draw
+
+    return draw(outcome, width)
