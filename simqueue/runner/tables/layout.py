@@ -1,0 +1,163 @@
+"""From tidy rows to tables: one a measure, with a row a system and a pair of columns a method."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from simqueue.runner.tables import digits
+from simqueue.runner.tables.source import Record
+from simqueue.validation.rows import PARAMETER_COLUMNS, RESULT_COLUMNS
+
+_SYMBOLS = {"rho": "ρ", "beta": "β", "delta": "δ", "capacity": "s"}
+_MOST_NOTES, _LONGEST_NOTE = 4, 160
+_PROSE = ("statement", "check", "criterion", "correction", "reason")
+
+
+class Number(NamedTuple):
+    """A cell that is set as mathematics. Any other cell is text."""
+
+    digits: str
+    mark: str = ""
+
+
+Cell = str | Number
+
+
+class Columns(NamedTuple):
+    """Columns that stay side by side, under one heading."""
+
+    heading: str
+    names: list[str]
+    rows: list[list[Cell]]
+
+
+class Table(NamedTuple):
+    title: str
+    stub: Columns
+    """What names a row, repeated if the table has to be split."""
+    groups: list[Columns]
+    notes: list[str]
+
+
+def joined(groups: Sequence[Columns]) -> list[list[Cell]]:
+    return [
+        [cell for part in parts for cell in part] for parts in zip(*(g.rows for g in groups), strict=True)
+    ]
+
+
+def is_text(groups: Sequence[Columns]) -> list[bool]:
+    return [isinstance(cell, str) for group in groups for cell in group.rows[0]]
+
+
+def tables_of(rows: Sequence[Record]) -> list[Table]:
+    if "measure" not in rows[0] or "relative_error" not in rows[0]:
+        return [_claims(rows)]
+    by_measure = defaultdict(list)
+    for row in rows:
+        by_measure[row.get("study", ""), row["measure"]].append(row)
+    return [_of_measure(own) for own in by_measure.values()]
+
+
+def _claims(rows: Sequence[Record]) -> Table:
+    names = [name for name in rows[0] if name not in _PROSE]
+    cells = [
+        [v if isinstance(v := row[n], str) else Number(digits.significant(v, 3)) for n in names]
+        for row in rows
+    ]
+    return Table("", Columns("", [name.replace("_", " ") for name in names], cells), [], [])
+
+
+def _of_measure(rows: Sequence[Any]) -> Table:
+    names = [name for name in rows[0] if name not in ("study", *RESULT_COLUMNS)]
+    # A grid may hold a system twice, and no row is dropped for that.
+    seen: Counter[tuple[Any, ...]] = Counter()
+    systems: dict[tuple[Any, ...], dict[str, Any]] = defaultdict(dict)
+    for row in rows:
+        key = tuple(repr(row[name]) for name in names)
+        seen[key, row["method"]] += 1
+        systems[key, seen[key, row["method"]]][row["method"]] = row
+    firsts = [next(iter(methods.values())) for methods in systems.values()]
+    cells = {name: _parameter_cells([row[name] for row in firsts]) for name in names}
+    shown = _naming_columns(cells)
+    fixed = [
+        f"{_SYMBOLS.get(name, name)} = {text}"
+        for name, (first, *others) in cells.items()
+        if (text := first if isinstance(first, str) else first.digits) and set(others) <= {first}
+    ]
+    exacts = [
+        next((row["exact"] for row in methods.values() if not math.isnan(row["exact"])), math.nan)
+        for methods in systems.values()
+    ]
+    stub = [
+        [*(cells[name][index] for name in shown), _value(exact, rows[0])]
+        for index, exact in enumerate(exacts)
+    ]
+    groups = [
+        _of_method(method, [methods.get(method) for methods in systems.values()])
+        for method in dict.fromkeys(row["method"] for row in rows)
+        if any(row["method"] == method and not _repeats_exact(row) for row in rows)
+    ]
+    title = ": ".join(filter(None, [rows[0].get("study"), ", ".join([rows[0]["measure"], *fixed])]))
+    headings = [*(_SYMBOLS.get(name, name) for name in shown), "exact"]
+    return Table(title, Columns("", headings, stub), groups, list(_notes(rows)))
+
+
+def _repeats_exact(row: Any) -> bool:
+    return row["method"] == "exact" and not abs(row["value"] - row["exact"]) > 0
+
+
+def _parameter_cells(values: list[Any]) -> list[Cell]:
+    if isinstance(values[0], str):
+        return values
+    texts = digits.parameters(values)
+    return [Number(texts.get(value, "")) for value in values]
+
+
+def _naming_columns(cells: dict[str, list[Cell]]) -> list[str]:
+    """A study's own axes, and those of the queue's parameters that the others do not already fix."""
+
+    def rows_told_apart(names: Sequence[str]) -> int:
+        return len(set(zip(*(cells[name] for name in names), strict=True)))
+
+    def derived_first(name: str) -> tuple[int, int]:
+        return -len(set(cells[name])), -sum(len(cell[0]) for cell in cells[name])
+
+    kept = [name for name in cells if len(set(cells[name])) > 1]
+    for name in sorted((name for name in kept if name in PARAMETER_COLUMNS), key=derived_first):
+        fewer = [other for other in kept if other != name]
+        if rows_told_apart(fewer) == rows_told_apart(kept):
+            kept = fewer
+    return sorted(kept, key=lambda name: sum(map(lambda a, b: a != b, cells[name], cells[name][1:])))
+
+
+def _value(value: float, row: Any) -> Number:
+    counts = row["measure"].startswith(("quantile", "relaxation")) and value.is_integer() and value < 1e15
+    return Number(f"{value:.0f}" if counts else digits.significant(value, 4))
+
+
+def _of_method(method: str, rows: list[Any]) -> Columns:
+    cells: list[list[Cell]] = []
+    for row in rows:
+        if row is None:
+            cells.append([Number(""), Number("")])
+            continue
+        low, high = row.get("ci_low", math.nan), row.get("ci_high", math.nan)
+        text = digits.estimate(row["value"], low, high) if low < high else _value(row["value"], row).digits
+        mark = "†" * row.get("status", "").startswith("warning")
+        cells.append([Number(text, mark), Number(digits.percent(row["relative_error"]))])
+    return Columns(method, ["value", "error (%)"], cells)
+
+
+def _notes(rows: Sequence[Any]) -> Iterator[str]:
+    if any(row.get("ci_low", math.nan) < row.get("ci_high", math.nan) for row in rows):
+        yield "± spans the 95% interval."
+    remarks = Counter(
+        (row["method"], row["status"]) for row in rows if row.get("status", "ok") not in ("ok", "")
+    )
+    for (method, status), count in remarks.most_common(_MOST_NOTES):
+        short = status if len(status) <= _LONGEST_NOTE else status[:_LONGEST_NOTE] + "…"
+        mark = "† " * status.startswith("warning")
+        yield f"{mark}{method}, {count} {'row' if count == 1 else 'rows'}: {short}"
+    if len(remarks) > _MOST_NOTES:
+        yield "The CSV's status column explains the other gaps and daggers."

@@ -1,0 +1,56 @@
+"""Reading a result CSV, also after a spreadsheet has saved it again."""
+
+import csv
+import io
+import math
+from pathlib import Path
+
+from simqueue.model import InvalidInputError, checks
+from simqueue.runner import tidy
+from simqueue.runner.text_files import read_text
+
+Record = dict[str, str | float]
+
+_NEEDED = ("method", "measure", "value", "exact", "relative_error")
+_OF_CLAIMS = ("claim", "verdict")
+
+
+def read_rows(path: Path) -> list[Record]:
+    """A column holds floats, with NaN for a blank, or else text."""
+    text = read_text(path, "result CSV for a table")
+    delimiter = max(",;\t", key=text.lstrip().partition("\n")[0].count)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+    try:
+        lines = [(reader.line_num, cells) for cells in reader if any(cell.strip() for cell in cells)]
+    except csv.Error as error:
+        raise InvalidInputError(f"line {reader.line_num} is not valid CSV: {error}") from None
+    header = [name.strip() for name in lines.pop(0)[1]] if lines else []
+    if (missing := [name for name in _NEEDED if name not in header]) and not set(_OF_CLAIMS) <= set(header):
+        raise InvalidInputError(f"this is no result CSV: its first line lacks {', '.join(missing)}")
+    if twice := [name for name in header if name and header.count(name) > 1]:
+        raise InvalidInputError(f"two columns are named {checks.shown(twice[0])}")
+    if not lines:
+        raise InvalidInputError("it has a header but no rows")
+    for number, cells in lines:
+        if len(cells) != len(header):
+            raise InvalidInputError(f"line {number} has {len(cells)} cells, and the header {len(header)}")
+    columns = {
+        name: _column(name, [(number, cells[index].strip()) for number, cells in lines], delimiter != ",")
+        for index, name in enumerate(header)
+        if name
+    }
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _column(name: str, cells: list[tuple[int, str]], decimal_comma: bool) -> list[float] | list[str]:
+    numbers = []
+    for line, cell in cells if name not in tidy.TEXT_COLUMNS else ():
+        try:
+            numbers.append(float(cell.replace(",", ".") if decimal_comma else cell) if cell else math.nan)
+        except ValueError:
+            if name in tidy.COLUMNS:
+                raise InvalidInputError(
+                    f"line {line}: {name} is {checks.shown(cell)}, not a number"
+                ) from None
+            break
+    return numbers if len(numbers) == len(cells) else [tidy.plain_text(cell) for _, cell in cells]
