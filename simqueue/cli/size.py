@@ -83,7 +83,7 @@ def _size_from_file(
     if hindsight >= least_stable_capacity(fitted.demand):
         predicted["hindsight"] = candidate(fitted.demand, target, hindsight)
     if plot:
-        from simqueue.planning.figures import sizing_figure
+        from simqueue.planning.sizing_figure import sizing_figure
 
         title = f"{Path(file).name}: capacity {sizing.capacity} for {target}".removeprefix("-: ")
         shared.save_figure(

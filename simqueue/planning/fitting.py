@@ -13,6 +13,7 @@ from scipy import special
 
 from simqueue.model import FloatArray, GammaPoisson, IntArray, InvalidInputError, Poisson, checks
 from simqueue.planning import goodness, likelihood
+from simqueue.planning.fit_figure import fit_figure
 from simqueue.planning.observed import checked_counts, present
 
 if TYPE_CHECKING:
@@ -59,8 +60,6 @@ class Fit:
 
     def plot(self) -> Figure:
         """The histogram with the Gamma-Poisson and Poisson fits, and their probability plot."""
-        from simqueue.planning.figures import fit_figure
-
         return fit_figure(present(self.counts), self.demand)
 
 
