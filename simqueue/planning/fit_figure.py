@@ -37,7 +37,8 @@ def fit_figure(sample: IntArray, demand: Law) -> Figure:
 
 
 def _laws(demand: Law) -> list[tuple[str, Law, dict[str, Any]]]:
-    laws = [("Gamma-Poisson", demand, method_style("", 1))] if isinstance(demand, GammaPoisson) else []
+    _, b = demand.shape_and_scale
+    laws = [("Gamma-Poisson", demand, method_style("", 1))] if b else []
     return [*laws, ("Poisson", Poisson(demand.mean), method_style("poisson", 0))]
 
 

@@ -120,12 +120,11 @@ def influences(sample: IntArray, demand: GammaPoisson | Poisson, method: str) ->
     """Each count's influence on the estimates of ln μ and ln(σ²/μ), in two rows."""
     centred = sample - demand.mean
     of_mean = centred / demand.mean
-    if isinstance(demand, GammaPoisson) and method == "mle":
-        scores = [
-            likelihood.scores(sample, demand.mean, demand.a * math.exp(step)) for step in (0, -1e-3, 1e-3)
-        ]
+    a, b = demand.shape_and_scale
+    if b and method == "mle":
+        scores = [likelihood.scores(sample, demand.mean, a * math.exp(step)) for step in (0, -1e-3, 1e-3)]
         if (slope := (scores[1].mean() - scores[2].mean()) / 2e-3) > 0:
-            return np.array([of_mean, (of_mean - scores[0] / slope) * demand.b / (1 + demand.b)])
+            return np.array([of_mean, (of_mean - scores[0] / slope) * b / (1 + b)])
     return np.array([of_mean, (centred**2 - centred.var()) / demand.variance - of_mean])
 
 
@@ -133,13 +132,14 @@ def _notes(
     demand: GammaPoisson | Poisson, variance: float, overdispersion: float, fitness: float
 ) -> list[str]:
     notes = []
-    if isinstance(demand, Poisson):
+    _, b = demand.shape_and_scale
+    if not b:
         notes.append("The counts are not overdispersed, so the fit is Poisson.")
     elif overdispersion > 0.05:
         notes.append("The overdispersion could be chance; Poisson demand fits too.")
     if fitness < 1e-3:
         notes.append("The histogram departs from the fitted law by more than chance; look at the plot.")
-        if isinstance(demand, GammaPoisson) and abs(demand.variance / variance - 1) > 0.1:
+        if b and abs(demand.variance / variance - 1) > 0.1:
             notes.append(
                 f"The fitted variance is {demand.variance / variance:.2f} times the sample's, so the "
                 "method of moments would give another capacity."

@@ -36,7 +36,8 @@ def p_value(sample: IntArray, demand: GammaPoisson | Poisson) -> float:
         if min(share - below, 1 - share) * len(sample) >= _LEAST_EXPECTED:
             edges.append(edge)
             below = share
-    freedom = len(edges) - (2 if isinstance(demand, GammaPoisson) else 1)
+    _, b = demand.shape_and_scale
+    freedom = len(edges) - (2 if b else 1)
     if freedom < 1:
         return math.nan
     expected = len(sample) * np.diff([0, *cdf(demand, edges), 1])

@@ -1,13 +1,22 @@
 """`size`: the least capacity that meets a target, beside the rules of thumb."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import special
 
 from simqueue.analytic import Evaluator, solve
-from simqueue.model import BASIC_MEASURES, Demand, GammaPoisson, Poisson, Queue, least_stable_capacity
+from simqueue.model import (
+    BASIC_MEASURES,
+    Demand,
+    GammaPoisson,
+    InvalidInputError,
+    Poisson,
+    Queue,
+    least_stable_capacity,
+)
 from simqueue.model.demand.base import checked_demand
 from simqueue.planning.fitting import Fit, influences
 from simqueue.planning.observed import present
@@ -75,12 +84,10 @@ def size_for(source: Demand | Fit, target: Target) -> Sizing:
     proposals = {"classical": (demand, "classical")}
     if demand.mean:
         proposals = {"poisson": (Poisson(demand.mean), "classical"), **proposals}
-    if not math.isnan(demand.shape_and_scale[0]):
-        proposals["robust"] = demand, "robust"
-    rules = {
-        name: candidate(demand, target, _least(law, target, method))
-        for name, (law, method) in proposals.items()
-    }
+    capacities = {name: _least(law, target, method) for name, (law, method) in proposals.items()}
+    with suppress(InvalidInputError):  # The robust formula refuses the laws that it was not derived for.
+        capacities["robust"] = _least(demand, target, "robust")
+    rules = {name: candidate(demand, target, proposed) for name, proposed in capacities.items()}
     interval = _interval(source, target, capacity) if isinstance(source, Fit) else None
     return Sizing(
         **vars(candidate(demand, target, capacity)), target=str(target), rules=rules, interval=interval
