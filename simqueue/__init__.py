@@ -56,8 +56,7 @@ __all__ = [
 
 # Loaded on first use, so that `import simqueue` does not pay for Numba, pandas or Hypothesis.
 _LAZY = {
-    "analytic": ("approximate", "distribution", "solve", "transient"),
-    "analytic.sweep": ("sweep",),
+    "analytic": ("approximate", "distribution", "solve", "sweep", "transient"),
     "model.demand.modulated": ("Modulated",),
     "model.systems.cycle": ("Cycle",),
     "model.systems.gg1": ("GG1",),
