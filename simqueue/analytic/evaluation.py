@@ -113,7 +113,8 @@ class _Scaled:
 def noise(system: System, measure: Measure, exact: float) -> float:
     """The relative error that rounding alone can cause in a comparison with this exact value."""
     # A formula that subtracts mean demand from capacity loses digits, and a tail magnifies the loss.
-    cancelled = abs(1 - system.rho)
+    capacity = system.parameters.capacity
+    cancelled = abs(system.slack / capacity if capacity > 0 else 1 - system.rho)
     subtraction = 4e-16 / cancelled * (1 + system.beta**2) if cancelled > 0 else 0
     step = 1 / exact if measure.kind == "quantile" and system.lattice and exact else 0
     return solvers(system).tolerance(measure) + subtraction + step

@@ -8,7 +8,7 @@ import numpy as np
 from simqueue.analytic.law import Distribution
 from simqueue.analytic.matrix.series import Series
 from simqueue.model import Demand, FloatArray, InvalidInputError, checks
-from simqueue.model.demand.base import checked_demand
+from simqueue.model.demand.scipy_demand import checked_demand
 
 FLOOR = 1e-30
 MAX_WIDTH = 2**20

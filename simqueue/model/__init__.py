@@ -17,11 +17,12 @@ from simqueue.model.regimes import PowerLaw
 from simqueue.model.results import Estimate, Performance
 from simqueue.model.systems.base import BASIC_MEASURES, Parameters, System, checked_system
 from simqueue.model.systems.gaussian_walk import GaussianWalk
-from simqueue.model.systems.queue import MAX_CAPACITY, Queue, least_stable_capacity
+from simqueue.model.systems.queue import MAX_CAPACITY, MAX_EXACT_CAPACITY, Queue, least_stable_capacity
 
 __all__ = [
     "BASIC_MEASURES",
     "MAX_CAPACITY",
+    "MAX_EXACT_CAPACITY",
     "AccuracyError",
     "ComplexArray",
     "Demand",

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from simqueue.model import checks
 from simqueue.model.demand.gamma_poisson import GammaPoisson
 from simqueue.model.errors import InvalidInputError
-from simqueue.model.systems.queue import MAX_CAPACITY, Queue
+from simqueue.model.systems.queue import MAX_CAPACITY, MAX_EXACT_CAPACITY, Queue, least_stable_capacity
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class PowerLaw:
         return math.floor(1 + self.beta) + 1
 
     def queue(self, capacity: int) -> Queue:
-        capacity = checks.whole("capacity", capacity, most=MAX_CAPACITY)
+        capacity = checks.whole("capacity", capacity, most=MAX_EXACT_CAPACITY // 2)
         n = self._mean_demand(capacity)
         if n <= 1 or capacity < self.least_capacity:
             raise InvalidInputError(
@@ -35,7 +35,11 @@ class PowerLaw:
                 f"from capacity {self.least_capacity}"
             )
         b = math.expm1((2 * self.delta - 1) * math.log(n))
-        return Queue(GammaPoisson(n / b, b), capacity)
+        demand = GammaPoisson(n / b, b)
+        if capacity > MAX_CAPACITY:
+            # Rounding a and b can move the mean by many σ, so the capacity's last digits follow it.
+            capacity = least_stable_capacity(demand) + round(self.beta * demand.std)
+        return Queue(demand, capacity)
 
     def _mean_demand(self, capacity: int) -> float:
         # Newton's method on a concave function climbs to the root from below without passing it.

@@ -10,8 +10,9 @@ import numpy as np
 
 from simqueue.model import checks
 from simqueue.model.arrays import FloatArray
-from simqueue.model.demand.base import Demand, checked_demand
+from simqueue.model.demand.base import Demand
 from simqueue.model.demand.modulated import Modulated
+from simqueue.model.demand.scipy_demand import checked_demand
 from simqueue.model.errors import InvalidInputError
 from simqueue.model.systems.queue import MAX_CAPACITY, Queue
 

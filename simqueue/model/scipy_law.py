@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -53,6 +54,42 @@ class ScipyLaw:
             return type(self.law).__name__
         named = (f"{key}={checks.shown(value)}" for key, value in self.law.kwds.items())
         return f"{self.family}({', '.join([*map(checks.shown, self.law.args), *named])})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, ScipyLaw) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    @property
+    def _identity(self) -> object:
+        """SciPy's laws compare by address, though two of one family with equal arguments are the same."""
+        if self.family and not self.listed:
+            return type(self.law.dist), self.shapes, self.low, self.high, self.mean, self.variance
+        return id(self.law)
+
+    @property
+    def shapes(self) -> tuple[float, ...]:
+        """The shape parameters of a frozen law, however they were passed."""
+        names = (self.law.dist.shapes or "").replace(",", " ").split()
+        given = dict(zip(names, self.law.args, strict=False)) | self.law.kwds
+        return tuple(float(x) for name in names for x in np.ravel(given[name]))
+
+    @cached_property
+    def abscissa(self) -> float:
+        """The supremum of the θ with a finite E exp(θX), which is the limit of the hazard rate."""
+        if math.isfinite(self.high):
+            return math.inf
+        x = self.low + (math.ceil(self.mean) if self.discrete else self.mean) * 2.0 ** np.arange(100)
+        with quietly():
+            logs = self.law.logpmf(x) if self.discrete else self.law.logpdf(x)
+            hazards = -np.diff(logs) / np.diff(x)
+        # Where SciPy takes the logarithm of the density itself, that underflows long before the last point.
+        known = hazards[: np.argmin(np.append(np.isfinite(hazards), False))]
+        if len(known) < 3 or not known[-2] > 0:
+            return math.inf
+        trend, allowance = known[-1] / known[-2] - 1, 1e-6 if len(known) > 40 else 0.01
+        return float(known[-1]) if abs(trend) < allowance else math.inf if trend > 0 else 0.0
 
     @property
     def family(self) -> str:

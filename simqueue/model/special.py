@@ -55,14 +55,6 @@ def stirling_error(x: ArrayLike) -> FloatArray:
     return np.where(x < 12, direct, np.polyval(_STIRLING, large**-2) / large)
 
 
-def poisson_logpmf(count: ArrayLike, mean: float) -> FloatArray:
-    """Loader's saddle-point form, which does not subtract huge log-factorials."""
-    count = np.asarray(count, dtype=float)
-    k = np.maximum(count, 1)
-    value = k * log1pmx((mean - k) / k, mean / k) - stirling_error(k) - 0.5 * np.log(2 * math.pi * k)
-    return np.where(count == 0, -mean, value)
-
-
 def gamma_poisson_logpmf(
     count: ArrayLike, a: ArrayLike, b: float, excess: ArrayLike | None = None
 ) -> FloatArray:

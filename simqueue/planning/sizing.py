@@ -17,7 +17,7 @@ from simqueue.model import (
     Queue,
     least_stable_capacity,
 )
-from simqueue.model.demand.base import checked_demand
+from simqueue.model.demand.scipy_demand import checked_demand
 from simqueue.planning.fitting import Fit, influences
 from simqueue.planning.observed import present
 from simqueue.planning.patterns import find_patterns

@@ -99,10 +99,12 @@ def test_demand_that_never_exceeds_capacity_leaves_no_backlog(pmf):
     assert (law.pmf(0), law.sf(0), law.ppf(1)) == (1, 0, 0)
 
 
-def test_an_infinite_moment_is_named_and_the_law_still_works():
+def test_an_infinite_variance_leaves_the_mean_and_the_law():
     queue = sq.Queue(sq.MixedPoisson(stats.pareto(2.5, scale=10)), 25)
-    with pytest.raises(sq.InvalidInputError, match="Var Q is infinite, because the third moment"):
-        sq.solve(queue)
+    result, tails = sq.solve(queue), sq.distribution(queue).sf(np.arange(60_000))
+    assert result.variance == result.std == np.inf
+    # E Q is the sum of the tails, and those past the table fall like x^-1.5.
+    assert result.mean == pytest.approx(tails.sum() + 2 * 60_000 * tails[-1], rel=1e-5)
     # Far out, P(Q > x) approaches the integrated tail of demand over the slack.
     assert sq.distribution(queue).sf(50_000) == pytest.approx(
         10**2.5 * 50_000**-1.5 / 1.5 / queue.slack, rel=2e-3

@@ -19,7 +19,7 @@ def test_whole_capacities_become_ints(capacity):
     assert type(sq.Queue(DEMAND, capacity).capacity) is int
 
 
-@pytest.mark.parametrize("capacity", [100.5, 0, -3, math.nan, math.inf, "100", True, 1e16])
+@pytest.mark.parametrize("capacity", [100.5, 0, -3, math.nan, math.inf, "100", True, 1e102])
 def test_bad_capacities(capacity):
     with pytest.raises(sq.InvalidInputError, match="capacity must be a whole number"):
         sq.Queue(DEMAND, capacity)

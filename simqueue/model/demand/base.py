@@ -5,14 +5,18 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from simqueue.model.arrays import FloatArray, IntArray
-from simqueue.model.errors import InvalidInputError
+from simqueue.model.demand import tilting
+from simqueue.model.demand.tilting import Saddle
+from simqueue.model.errors import AccuracyError, InvalidInputError
 
 MAX_TABLE = 2**23
+DEEPEST = 1e-300
+"""The least probability that a table can keep."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,14 +31,6 @@ class DemandTable:
     @property
     def stop(self) -> int:
         return self.start + len(self.pmf)
-
-
-class Saddle(NamedTuple):
-    """The minimum of K(θ) = ln E exp(θ(A − s)) over θ > 0."""
-
-    theta: float
-    height: float
-    curvature: float
 
 
 class Demand(ABC):
@@ -64,15 +60,56 @@ class Demand(ABC):
 
     def slack(self, capacity: int) -> float:
         """Capacity less mean demand."""
-        return capacity - self.mean if self.reduced is self else self.reduced.slack(capacity)
+        if self.reduced is not self:
+            return self.reduced.slack(capacity)
+        whole = math.floor(self.mean)  # A huge capacity has more digits than a double.
+        return (capacity - whole) - (self.mean - whole)
+
+    @property
+    def abscissa(self) -> float:
+        """The supremum of the θ with a finite E exp(θA). It is 0 for a heavy tail."""
+        return math.inf
 
     def saddle(self, capacity: int) -> Saddle:
-        if self.reduced is self:
+        if self.reduced is not self:
+            return self.reduced.saddle(capacity)
+        if self.maximum <= capacity:
+            raise InvalidInputError(f"{self} never exceeds capacity {capacity}, so there is no saddle point")
+        if not self.abscissa:
             raise InvalidInputError(
                 f"this method needs the generating function of demand beyond 1, which {self} "
                 "does not provide (a heavy-tailed rate, such as a lognormal, has none)"
             )
-        return self.reduced.saddle(capacity)
+        steps, masses = self._steps(capacity)
+        found = tilting.saddle(steps, masses, self.slack(capacity))
+        self._check_tilt(capacity, steps, masses, found.theta)
+        return found
+
+    def decay_rate(self, capacity: int) -> float:
+        """The θ₀ > 0 with E exp(θ₀(A − s)) = 1; 0 for a heavy tail, and infinite if A ≤ s always."""
+        if self.reduced is not self:
+            return self.reduced.decay_rate(capacity)
+        if self.maximum <= capacity or not self.abscissa:
+            return math.inf if self.maximum <= capacity else 0.0
+        steps, masses = self._steps(capacity)
+        theta = tilting.decay_rate(steps, masses, self.slack(capacity))
+        self._check_tilt(capacity, steps, masses, theta)
+        return theta
+
+    def _steps(self, capacity: int) -> tuple[FloatArray, FloatArray]:
+        """The values of A − s that have a probability, and those probabilities."""
+        table = self.table(DEEPEST)
+        alive = np.flatnonzero(table.pmf)
+        if table.start + int(alive[-1]) <= capacity:
+            raise AccuracyError(f"{self} exceeds capacity {capacity} too rarely for floating point")
+        return alive + float(table.start - capacity), table.pmf[alive]
+
+    def _check_tilt(self, capacity: int, steps: FloatArray, masses: FloatArray, theta: float) -> None:
+        """Refuse a tilt that gives weight to where the table has run out."""
+        logs = np.log(masses) + theta * steps
+        edge = logs[(masses < 1e20 * DEEPEST) & (steps > 0)].max(initial=-math.inf)
+        if theta > self.abscissa or (self.maximum > steps[-1] + capacity and edge > logs.max() - 30):
+            raise AccuracyError(f"the exponential tilt of {self} rests on probabilities below {DEEPEST:g}")
 
     @abstractmethod
     def window(self, floor: float) -> tuple[int, int]:
@@ -103,11 +140,3 @@ class Demand(ABC):
     def _store(self, **values: Any) -> None:
         """Set attributes of a frozen dataclass while it is being built."""
         vars(self).update(values)
-
-
-def checked_demand(value: object) -> Demand:
-    if not isinstance(value, Demand):
-        raise InvalidInputError(
-            f"demand must be a GammaPoisson, Poisson, MixedPoisson or Tabulated, not {type(value).__name__}"
-        )
-    return value

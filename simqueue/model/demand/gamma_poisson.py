@@ -10,13 +10,14 @@ import numpy as np
 
 from simqueue.model import checks
 from simqueue.model.arrays import IntArray
-from simqueue.model.demand.base import Demand, DemandTable, Saddle
+from simqueue.model.demand.base import Demand, DemandTable
+from simqueue.model.demand.tilting import Saddle
 from simqueue.model.errors import InvalidInputError
 from simqueue.model.special import expm1mx, scalar_log1pmx
 
 # At this scale the two laws agree to every digit of a double; a power of two keeps ab exact.
 _POISSON_SCALE = 2.0**-120
-_SMALLEST, _LARGEST = 1e-100, 1e100
+_SMALLEST, _LARGEST = 1e-100, 1e140
 
 
 def _parameter(name: str, value: object) -> float:
@@ -112,7 +113,7 @@ class Poisson(Demand):
 
     def __post_init__(self) -> None:
         mean = checks.positive("mean", self.mean)
-        checks.real("mean", mean, "between 1e-60 and 1e60", lambda x: 1e-60 <= x <= 1e60)
+        checks.real("mean", mean, "between 1e-60 and 1e100", lambda x: 1e-60 <= x <= 1e100)
         self._store(mean=mean, variance=mean)
 
     @cached_property

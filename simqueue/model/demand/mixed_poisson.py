@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from simqueue.model.arrays import FloatArray, IntArray
+from simqueue.model.arrays import IntArray
 from simqueue.model.demand import rate_quadrature
-from simqueue.model.demand.base import Demand, DemandTable
+from simqueue.model.demand.base import DEEPEST, Demand, DemandTable
 from simqueue.model.demand.gamma_poisson import GammaPoisson
+from simqueue.model.demand.poisson_mixture import mixture_pmf
 from simqueue.model.errors import InvalidInputError
 from simqueue.model.scipy_law import ScipyLaw
-from simqueue.model.special import log1pmx, poisson_logpmf
+
+_USUAL_FLOOR = 1e-48  # Most work needs no more of the tails, and resolving them takes most of the time.
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,18 +46,25 @@ class MixedPoisson(Demand):
         scale = self._law.variance / self.mean
         return GammaPoisson(self.mean / scale, scale)
 
-    @cached_property
-    def _quadrature(self) -> rate_quadrature.RateQuadrature:
-        return rate_quadrature.build(self._law)
+    @property
+    def abscissa(self) -> float:
+        return math.log1p(self._law.abscissa)
+
+    def _quadrature(self, floor: float) -> rate_quadrature.RateQuadrature:
+        return self._usual_quadrature if floor >= _USUAL_FLOOR else self._deep_quadrature
 
     @cached_property
-    def _coarse_nodes(self) -> tuple[FloatArray, FloatArray]:
-        return self._quadrature.nodes()
+    def _usual_quadrature(self) -> rate_quadrature.RateQuadrature:
+        return rate_quadrature.build(self._law, 1e-15 * _USUAL_FLOOR)
+
+    @cached_property
+    def _deep_quadrature(self) -> rate_quadrature.RateQuadrature:
+        return rate_quadrature.build(self._law, 0)
 
     def window(self, floor: float) -> tuple[int, int]:
         if self.reduced is not self:
             return self.reduced.window(floor)
-        rates, weights = self._coarse_nodes
+        rates, weights = self._quadrature(floor).coarse
         # Half of the floor goes to the rate's tails, half to the Poisson noise around them.
         first = np.searchsorted(np.cumsum(weights), floor / 2)
         last = len(rates) - 1 - int(np.searchsorted(np.cumsum(weights[::-1]), floor / 2))
@@ -69,16 +78,14 @@ class MixedPoisson(Demand):
         start, end = self.window(floor)
         return self._tabulate(*self._checked(start, end if stop is None else min(end, stop)), floor)
 
-    def _tabulate(self, start: int, stop: int, floor: float = 1e-300) -> DemandTable:
+    def _tabulate(self, start: int, stop: int, floor: float = DEEPEST) -> DemandTable:
         # Rates above `near` put all their mass past the table, and count only through their moments.
-        reach = math.sqrt(-2 * math.log(floor))
+        reach, quadrature = math.sqrt(-2 * math.log(floor)), self._quadrature(floor)
         near = (math.sqrt(stop) + reach) ** 2
-        rates, weights = self._quadrature.nodes(max(0, math.sqrt(start) - reach) ** 2, near)
-        split = np.searchsorted(rates, near)
-        pmf = np.zeros(_poisson_window(near, floor)[1] - start)
-        groups = np.flatnonzero(np.diff(np.floor(np.sqrt(rates[:split])))) + 1
-        for group in np.split(np.arange(split), groups):
-            _add_poissons(pmf, start, rates[group], weights[group], floor)
+        rates, weights = quadrature.nodes(max(0, math.sqrt(start) - reach) ** 2, near)
+        split, end = np.searchsorted(rates, near), _poisson_window(near, floor)[1]
+        breaks = np.append(quadrature.breaks, (math.sqrt(near) + np.array([-4, -1, 1, 4])) ** 2)
+        pmf = mixture_pmf(rates[:split], weights[:split], start, end, breaks, floor)
 
         over, far_rates, far_weights = pmf[stop - start :], rates[split:], weights[split:]
         gap = far_rates - stop
@@ -99,21 +106,3 @@ def _poisson_window(rate: float, floor: float) -> tuple[int, int]:
     depth = -math.log(floor)
     reach = math.sqrt(2 * depth * rate)
     return max(0, math.floor(rate - reach)), math.ceil(rate + reach + depth / 3) + 1
-
-
-def _add_poissons(pmf: FloatArray, start: int, rates: FloatArray, weights: FloatArray, floor: float) -> None:
-    """Add the Poisson laws of a few neighbouring rates, each as a tilt of the law of the last."""
-    if not len(rates):
-        return
-    rates = np.maximum(rates, 1e-300)
-    anchor = rates[-1]
-    low, high = max(start, _poisson_window(rates[0], floor)[0]), _poisson_window(anchor, floor)[1]
-    if high <= low:
-        return
-    counts = np.arange(low, high, dtype=float)
-    shift = (rates - anchor) / anchor
-    bend = log1pmx(shift, rates / anchor)
-    exponents = np.multiply.outer(bend + shift, counts - anchor)
-    exponents += (anchor * bend)[:, None]
-    exponents += poisson_logpmf(counts, anchor)
-    pmf[low - start : high - start] += weights @ np.exp(exponents, out=exponents)

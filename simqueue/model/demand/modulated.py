@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from simqueue.model import checks, markov
 from simqueue.model.arrays import FloatArray, IntArray
-from simqueue.model.demand.base import Demand, checked_demand
+from simqueue.model.demand.base import Demand
+from simqueue.model.demand.scipy_demand import checked_demand
 from simqueue.model.errors import InvalidInputError
 
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -10,7 +11,7 @@ from simqueue.model.arrays import FloatArray
 from simqueue.model.errors import AccuracyError
 from simqueue.model.scipy_law import ScipyLaw, quietly
 
-_FARTHEST = 1e50
+FARTHEST = 1e50
 _MAX_PANELS = 100_000
 _MAX_ATOMS = 2**20
 _TOLERANCE = 1e-9
@@ -19,6 +20,10 @@ _GAUSS_NODES, _GAUSS_WEIGHTS = legendre.leggauss(16)
 # Lobatto's rule is the check because it includes the ends, where a jump could hide from Gauss's.
 _LOBATTO_NODES = np.concatenate([[-1], legendre.Legendre.basis(16).deriv().roots().real, [1]])
 _LOBATTO_WEIGHTS = 2 / (17 * 16 * legendre.Legendre.basis(16)(_LOBATTO_NODES) ** 2)
+_BOTH_NODES, _BOTH_WEIGHTS = (
+    np.append(_GAUSS_NODES, _LOBATTO_NODES),
+    np.append(_GAUSS_WEIGHTS, _LOBATTO_WEIGHTS),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,30 +35,40 @@ class RateQuadrature:
     atoms: FloatArray
     atom_masses: FloatArray
 
-    def nodes(self, fine_from: float = 0, fine_to: float = 0) -> tuple[FloatArray, FloatArray]:
-        """Sorted rates and weights. Between the two bounds they also resolve the Poisson kernel."""
-        pieces = [np.empty((0, 2))]
+    @cached_property
+    def coarse(self) -> tuple[FloatArray, FloatArray]:
+        """Sorted rates and weights that integrate what is as smooth as the density."""
+        return self._rule(self.panels)
+
+    @cached_property
+    def breaks(self) -> FloatArray:
+        return np.unique(np.append(self.panels, self.atoms[self.atom_masses > 0]))
+
+    def nodes(self, fine_from: float, fine_to: float) -> tuple[FloatArray, FloatArray]:
+        """As `coarse`, but between the two bounds they also resolve the Poisson kernel."""
         # The kernel has width 1/2 in √rate, whatever the rate.
         cuts = np.arange(math.floor(math.sqrt(fine_from)), math.sqrt(fine_to) + 1) ** 2
-        for left, right in self.panels:
-            inside = cuts[np.searchsorted(cuts, left, "right") : np.searchsorted(cuts, right)]
-            edges = np.concatenate([[left], inside, [right]])
-            pieces.append(np.column_stack([edges[:-1], edges[1:]]))
-        rates, weights = _apply(self.rate, np.concatenate(pieces), _GAUSS_NODES, _GAUSS_WEIGHTS)
+        edges = np.unique(np.append(self.panels, cuts))
+        lefts, rights = np.sort(self.panels, axis=0).T
+        covered = np.searchsorted(lefts, edges[:-1], "right") > np.searchsorted(rights, edges[:-1], "right")
+        return self._rule(np.column_stack([edges[:-1], edges[1:]])[covered])
+
+    def _rule(self, panels: FloatArray) -> tuple[FloatArray, FloatArray]:
+        rates, weights = _apply(self.rate, panels, _GAUSS_NODES, _GAUSS_WEIGHTS)
         rates, weights = np.append(rates, self.atoms), np.append(weights, self.atom_masses)
-        order = np.argsort(rates)
+        order = np.argsort(rates, kind="stable")
         order = order[weights[order] > 0]
         return rates[order], weights[order]
 
 
-def build(rate: ScipyLaw) -> RateQuadrature:
-    """Discretise `rate`, and check the result against its known mass, mean and variance."""
+def build(rate: ScipyLaw, negligible: float) -> RateQuadrature:
+    """Discretise `rate` but for `negligible` masses, and check it against its mass, mean and variance."""
     mean, variance = rate.mean, rate.variance
     if not rate.discrete:
-        quadrature = _refine(rate, _first_panels(rate, mean, math.sqrt(variance)), mean)
+        quadrature = _refine(rate, _first_panels(rate, mean, math.sqrt(variance)), negligible)
     else:
         quadrature = RateQuadrature(rate, np.empty((0, 2)), *_atoms(rate))
-    rates, weights = quadrature.nodes()
+    rates, weights = quadrature.coarse
     spread = moment(rates, weights * (rates - mean) ** 2)
     # SciPy's variance of a narrow law is itself only good to a few ulps of mean².
     scale = mean + variance + 1e-6 * mean**2
@@ -69,11 +84,19 @@ def build(rate: ScipyLaw) -> RateQuadrature:
 def moment(rates: FloatArray, terms: FloatArray) -> float:
     """The sum of `terms`, continued past the farthest node as a power law; inf if that diverges."""
     total = float(terms.sum())
-    last = terms[rates > _FARTHEST / 2].sum()
-    if last <= 1e-16 * total:
+    last = terms[rates > FARTHEST / 2].sum()
+    if last <= 1e-16 * abs(total):
         return total
-    ratio = last / terms[(rates > _FARTHEST / 4) & (rates <= _FARTHEST / 2)].sum()
+    ratio = last / terms[(rates > FARTHEST / 4) & (rates <= FARTHEST / 2)].sum()
     return total + last * ratio / (1 - ratio) if ratio < 1 - 1e-6 else math.inf
+
+
+def octave_rule(low: float, high: float) -> tuple[FloatArray, FloatArray]:
+    """Gauss's nodes and weights from `low` to at least `high`, on panels that `moment` can continue."""
+    edges = FARTHEST / 2.0 ** np.arange(0, math.log2(FARTHEST / low), 0.5)[::-1]
+    edges = np.append(low, edges[: np.searchsorted(edges, high) + 1])[:, None]
+    half = np.diff(edges, axis=0) / 2
+    return (edges[:-1] + half * (1 + _GAUSS_NODES)).ravel(), (half * _GAUSS_WEIGHTS).ravel()
 
 
 def _density(rate: ScipyLaw, points: FloatArray) -> FloatArray:
@@ -94,7 +117,7 @@ def _apply(
 def _first_panels(rate: ScipyLaw, mean: float, std: float) -> FloatArray:
     low, high = rate.low, rate.high
     steps = std * 2.0 ** np.arange(-1, max(2, math.log2(mean / std) + 1))
-    octaves = _FARTHEST / 2.0 ** np.arange(math.ceil(math.log2(_FARTHEST / mean)))[::-1]
+    octaves = FARTHEST / 2.0 ** np.arange(math.ceil(math.log2(FARTHEST / mean)))[::-1]
     alive = np.flatnonzero(_density(rate, octaves) > 0)
     octaves = octaves[: (alive[-1] if alive.size else 0) + 3]
     top = high if math.isfinite(high) else octaves[-1]
@@ -102,17 +125,17 @@ def _first_panels(rate: ScipyLaw, mean: float, std: float) -> FloatArray:
     return np.column_stack([edges[:-1], edges[1:]])
 
 
-def _refine(rate: ScipyLaw, panels: FloatArray, mean: float) -> RateQuadrature:
-    smooth, rough = [], []
+def _refine(rate: ScipyLaw, panels: FloatArray, negligible: float) -> RateQuadrature:
+    mean, smooth, rough = rate.mean, [], []
     while len(panels):
         if len(panels) > _MAX_PANELS:
             raise AccuracyError("the rate's density is too rough to integrate. Pass the law as Tabulated")
-        gauss = _apply(rate, panels, _GAUSS_NODES, _GAUSS_WEIGHTS)[1].sum(axis=1)
-        lobatto = _apply(rate, panels, _LOBATTO_NODES, _LOBATTO_WEIGHTS)[1].sum(axis=1)
+        terms = _apply(rate, panels, _BOTH_NODES, _BOTH_WEIGHTS)[1]
+        gauss, lobatto = terms[:, :16].sum(axis=1), terms[:, 16:].sum(axis=1)
         left, right = panels.T
         # Rounding the nodes makes a steep density noisy, the more so on a narrow panel.
         noise = 1e-12 + 1e-14 * right / (right - left)
-        underflow = 1e-290 * np.maximum(right - left, 1)
+        underflow = 1e-290 * np.maximum(right - left, 1) + negligible / (1 + right / mean) ** 3
         done = np.abs(gauss - lobatto) <= noise * gauss + underflow
         narrow = ~done & (right - left <= 1e-9 * right + 1e-18 * mean)
         smooth.append(panels[done & (gauss > 0)])
@@ -121,7 +144,9 @@ def _refine(rate: ScipyLaw, panels: FloatArray, mean: float) -> RateQuadrature:
         middle = (left + right) / 2
         panels = np.column_stack([np.append(left, middle), np.append(middle, right)])
     left, right = np.concatenate(rough).T
-    masses = np.where(left < mean, rate.cdf(right) - rate.cdf(left), rate.sf(left) - rate.sf(right))
+    masses = left
+    if left.size:
+        masses = np.where(left < mean, rate.cdf(right) - rate.cdf(left), rate.sf(left) - rate.sf(right))
     return RateQuadrature(rate, np.concatenate(smooth), (left + right) / 2, masses)
 
 

@@ -1,5 +1,6 @@
 """Demand with any finite law."""
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -8,9 +9,8 @@ from numpy.typing import ArrayLike
 
 from simqueue.model import checks
 from simqueue.model.arrays import FloatArray, IntArray
-from simqueue.model.demand.base import MAX_TABLE, Demand, DemandTable, Saddle
+from simqueue.model.demand.base import MAX_TABLE, Demand, DemandTable
 from simqueue.model.errors import InvalidInputError
-from simqueue.model.special import expm1mx
 
 _SUM_TOLERANCE = 1e-9
 
@@ -31,6 +31,11 @@ class Tabulated(Demand):
     def __repr__(self) -> str:
         if len(self.pmf) <= 12:
             return f"Tabulated({self.pmf.tolist()})"
+        if np.count_nonzero(self.pmf) <= 12:
+            runs = ((alive, list(run)) for alive, run in itertools.groupby(self.pmf.tolist(), bool))
+            return (
+                f"Tabulated({' + '.join(str(run) if alive else f'[0] * {len(run)}' for alive, run in runs)})"
+            )
         return f"Tabulated(<{len(self.pmf)} values, mean {self.mean:g}, variance {self.variance:g}>)"
 
     def __eq__(self, other: object) -> bool:
@@ -44,25 +49,7 @@ class Tabulated(Demand):
         return len(self.pmf) - 1
 
     def slack(self, capacity: int) -> float:
-        return math.fsum(self.pmf * (capacity - np.arange(len(self.pmf))))
-
-    def saddle(self, capacity: int) -> Saddle:
-        from scipy.optimize import brentq
-        from scipy.special import logsumexp, softmax
-
-        if self.maximum <= capacity:
-            raise InvalidInputError(f"{self} never exceeds capacity {capacity}, so there is no saddle point")
-        counts = np.flatnonzero(self.pmf)
-        steps, masses = (counts - capacity).astype(float), self.pmf[counts]
-        logs = np.log(masses)
-        high = 1.0
-        while softmax(logs + high * steps) @ steps <= 0:
-            high *= 2
-        theta = brentq(lambda t: softmax(logs + t * steps) @ steps, 0, high, xtol=1e-300, maxiter=500)
-        height = float(logsumexp(logs + theta * steps))
-        if height > -0.1:  # In heavy traffic the sum is 1 − tiny.
-            height = math.log1p(masses @ expm1mx(theta * steps) - theta * self.slack(capacity))
-        return Saddle(theta, height, float(softmax(logs + theta * steps) @ steps**2))
+        return math.fsum(self.pmf * (float(capacity) - np.arange(len(self.pmf))))
 
     def window(self, floor: float) -> tuple[int, int]:
         return int(np.argmax(self.pmf > 0)), len(self.pmf)

@@ -1,28 +1,36 @@
 """The paper's queue."""
 
+import itertools
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 from simqueue.model import checks
-from simqueue.model.demand.base import Demand, checked_demand
+from simqueue.model.demand.base import Demand
+from simqueue.model.demand.scipy_demand import checked_demand
 from simqueue.model.errors import InvalidInputError, UnstableQueueError
 from simqueue.model.systems.base import Parameters, System
 
 MAX_CAPACITY = 10**15
+"""Up to here doubles count exactly, as simulation, tables and searches over capacity need."""
+MAX_EXACT_CAPACITY = 10**101
+"""The limit for exact values and approximations, with room for a hedge above a mean of 10¹⁰⁰."""
 
-# A slack this small is the rounding of parameters that were meant to give ρ = 1.
+# A slack this small is the rounding of parameters that were meant to give ρ = 1. Past MAX_CAPACITY
+# a hedge of several σ can be smaller still, so parameters are taken at their word.
 _ROUNDING = 4e-16
 
 
 def _is_stable(demand: Demand, capacity: int, slack: float) -> bool:
-    return demand.maximum <= capacity or slack > _ROUNDING * capacity
+    return demand.maximum <= capacity or slack > _ROUNDING * min(capacity, MAX_CAPACITY)
 
 
 def least_stable_capacity(demand: Demand) -> int:
     capacity = max(1, math.floor(demand.mean))
-    while capacity <= MAX_CAPACITY and not _is_stable(demand, capacity, demand.slack(capacity)):
-        capacity += 1
-    return capacity
+    if capacity > MAX_CAPACITY:  # The mean is rounded, and each pass corrects sixteen digits.
+        for _ in range(10):
+            capacity -= math.ceil(demand.slack(capacity))
+    return next(s for s in itertools.count(capacity) if _is_stable(demand, s, demand.slack(s)))
 
 
 @dataclass(frozen=True)
@@ -34,7 +42,7 @@ class Queue(System):
 
     def __post_init__(self) -> None:
         demand = checked_demand(self.demand)
-        capacity = checks.whole("capacity", self.capacity, most=MAX_CAPACITY)
+        capacity = checks.whole("capacity", self.capacity, most=MAX_EXACT_CAPACITY)
         slack, rho = demand.slack(capacity), demand.mean / capacity
         if not _is_stable(demand, capacity, slack):
             raise UnstableQueueError(
@@ -55,13 +63,19 @@ class Queue(System):
         _, b = self._shape_and_scale()
         return self.robust_beta * (b + self.rho) * self.capacity / self.slack
 
+    @cached_property
+    def decay_rate(self) -> float:
+        """θ₀, for which P(Q > x) ≤ exp(−θ₀x). It is 0 for a heavy tail."""
+        return self.demand.decay_rate(self.capacity)
+
     @property
     def never_backlogged(self) -> bool:
         return self.demand.maximum <= self.capacity
 
     @property
     def parameters(self) -> Parameters:
-        return Parameters(*self.demand.shape_and_scale, self.capacity, self.rho, self.beta)
+        capacity = self.capacity if self.capacity <= MAX_CAPACITY else float(self.capacity)
+        return Parameters(*self.demand.shape_and_scale, capacity, self.rho, self.beta)
 
     @property
     def engine_type(self) -> type:

@@ -20,7 +20,6 @@ from simqueue.model import (
     DemandTable,
     FloatArray,
     IntArray,
-    InvalidInputError,
     Performance,
     Queue,
 )
@@ -93,17 +92,12 @@ def out_of_reach(queue: Queue, floor: float) -> bool:
 
 
 def solve(queue: Queue) -> Performance:
-    if out_of_reach(queue, 1e-300):
+    if out_of_reach(queue, FLOOR) and out_of_reach(queue, 1e-300):
         return NO_BACKLOG
     ladder = factorise(queue, FLOOR)
     if ladder.steps.at_least()[0] < 1e-25:
         ladder = factorise(queue, 1e-300)
     mass, first, second = ladder.height_moments()
-    if math.isinf(second):
-        raise InvalidInputError(
-            f"Var Q is infinite, because the third moment of {queue.demand} is; "
-            "distribution() still gives the probabilities and quantiles"
-        )
     mean, span = first / ladder.p_empty, ladder.steps.span
     return Performance(span * mean, span**2 * (second / ladder.p_empty + mean**2), ladder.p_empty, mass)
 
@@ -115,8 +109,8 @@ def factorise(queue: Queue, floor: float) -> Ladder:
     points = 2 ** math.ceil(math.log2(4 * max(width, capacity - start, 16)))
     table = None
     while points <= _MAX_POINTS:
-        if table is None or table.beyond[0] > floor:
-            table = demand.table(floor, capacity + points)
+        if table is None or (table.beyond[0] > floor and table.stop < capacity + points):
+            table = demand.table(floor, capacity + points * (4 if points < _MAX_POINTS // 16 else 1))
             steps = Steps.of(table, capacity)
         ladder = _on_circle(steps, queue.slack / steps.span, points)
         if ladder is not None:
