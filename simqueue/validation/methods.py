@@ -39,4 +39,4 @@ def rows_of(
             readers[label] = truth
         else:
             readers[label] = Evaluator(system, method)
-    return measured_rows(truth, readers, measures)
+    return measured_rows(truth, readers, measures, zero_is_exact=exact is not None or system.never_backlogged)
