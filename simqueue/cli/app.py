@@ -12,13 +12,14 @@ from simqueue.cli.run import run
 from simqueue.cli.simulate import simulate
 from simqueue.cli.size import size
 from simqueue.cli.solve import solve
+from simqueue.cli.table import table
 from simqueue.cli.validate import validate
 from simqueue.model import SimqueueError
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (run, solve, simulate, validate, fit, size):
+for command in (run, table, solve, simulate, validate, fit, size):
     app.command()(command)
 
 

@@ -2,10 +2,18 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
+
+
+class Readable:
+    """A result that a notebook shows as `print` does."""
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
 
 
 @dataclass(frozen=True)
-class Performance:
+class Performance(Readable):
     """The five measures of a backlog. `p_backlog` is computed in its own right, not as 1 − `p_empty`."""
 
     mean: float
@@ -31,13 +39,16 @@ NO_BACKLOG = Performance(mean=0, variance=0, p_empty=1, p_backlog=0)
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Estimate(Readable):
     """A simulated value with its standard error and 95% confidence interval."""
 
     value: float
     standard_error: float
     low: float
     high: float
+
+    def __float__(self) -> float:
+        return float(self.value)
 
     def __str__(self) -> str:
         return f"{self.value:.6g} ± {self.standard_error:.2g} (95%: {self.low:.6g} to {self.high:.6g})"

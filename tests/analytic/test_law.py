@@ -101,3 +101,22 @@ def test_banded_convolution_keeps_small_entries():
         np.exp(-(np.linspace(0, 50, 30_000) ** power)) * rng.uniform(0.5, 1, 30_000) for power in (1, 1.1)
     )
     np.testing.assert_allclose(convolve(left, right, 1e-48), np.convolve(left, right), rtol=1e-10, atol=1e-42)
+
+
+def test_moments_and_far_quantiles_match_the_geometric_tail():
+    queue = sq.Queue(sq.GammaPoisson(1, 8), 10)
+    law, theta = sq.distribution(queue), queue.decay_rate
+    busy, ratio = 1 - 9 * -np.expm1(-theta), np.exp(-theta)
+    assert law.mean() == pytest.approx(busy / (1 - ratio), rel=1e-10)
+    assert law.var() == pytest.approx(busy * (1 + ratio - busy) / (1 - ratio) ** 2, rel=1e-10)
+    assert law.std() ** 2 == pytest.approx(law.var())
+    tails = np.array([0.1, 1e-20, 1e-200])
+    assert law.isf(tails).tolist() == np.ceil(np.log(busy / tails) / theta).tolist()
+    assert law.isf([1, 0]).tolist() == [0, np.inf]
+    (line,) = law.plot().axes[0].lines
+    assert line.get_ydata() == pytest.approx(busy * ratio ** line.get_xdata(), rel=1e-8)
+
+
+def test_a_quantile_past_what_a_table_resolves_is_refused():
+    with pytest.raises(sq.AccuracyError, match="least tail"):
+        sq.distribution(sq.Queue(sq.Tabulated([0.6, 0, 0.4]), 1)).isf(1e-40)
