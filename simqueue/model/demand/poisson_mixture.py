@@ -18,7 +18,7 @@ _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, 20))
 _TO_POWERS = np.array([np.pad(chebyshev.cheb2poly(row), (0, 20 - n)) for n, row in enumerate(np.eye(21))])
 _SHORT = 32  # A piece up to this long is summed at every count.
 _SETTLED = 3e-12
-_BATCH = 1024
+_BATCH = 8192  # Terms at a time, so that they stay in the cache.
 
 
 def mixture_pmf(
@@ -26,10 +26,10 @@ def mixture_pmf(
 ) -> FloatArray:
     """Σ weight·P(Poisson(rate) = k) for start ≤ k < stop, to far below `floor`. `rates` ascend.
 
-    `breaks` are the counts near which the sum may change its character.
+    `breaks` are the counts near which the sum may change faster than an octave's points would notice.
     """
     # A Poisson law is ½ wide in √k, so a feature cannot hide this near the end of a piece.
-    snapped = (2 * np.rint(np.sqrt(breaks) / 2)) ** 2
+    snapped = np.append((2 * np.rint(np.sqrt(breaks) / 2)) ** 2, 2.0 ** np.arange(6, 53))
     inner = snapped[(snapped > max(start, _SHORT)) & (snapped < stop)].astype(int)
     pieces = list(pairwise(np.unique([start, min(max(start, _SHORT), stop), *inner, stop]).tolist()))
     pmf, negligible = np.zeros(stop - start), max(floor * 1e-6, 1e-306)
@@ -54,22 +54,22 @@ def mixture_pmf(
 
 def _sums(rates: FloatArray, weights: FloatArray, counts: FloatArray, negligible: float) -> FloatArray:
     """The mixture at real counts. A Poisson term is below exp(−(√count − √rate)²), which bounds its reach."""
-    if len(counts) > _BATCH:
-        batches = np.array_split(counts, math.ceil(len(counts) / _BATCH))
-        return np.concatenate([_sums(rates, weights, batch, negligible) for batch in batches])
-    reach, roots = math.sqrt(30 - math.log(negligible)), np.sqrt(counts)
+    reach, roots = math.sqrt(-math.log(negligible)), np.sqrt(counts)
     first, last = np.searchsorted(rates, np.maximum([roots - reach, roots + reach], 0) ** 2)
-    lengths, k = last - first, np.maximum(counts, 1)
-    owner = np.repeat(np.arange(len(counts)), lengths)
-    node = np.arange(len(owner)) + (last - np.cumsum(lengths))[owner]
-    own, rate = k[owner], rates[node]
-    gap = rate - own
-    with np.errstate(divide="ignore"):  # Loader's form, which does not subtract huge log-factorials.
-        logs = np.log1p(gap / own)
-        small = np.flatnonzero(2 * rate < own)
-        logs[small] = np.log(rate[small] / own[small])
-    sums = np.bincount(owner, weights[node] * np.exp(own * logs - gap), len(counts))
-    sums = sums * np.exp(-stirling_error(k)) / np.sqrt(2 * math.pi * k)
+    sums, k = np.zeros(len(counts)), np.maximum(counts, 1)
+    reached = np.flatnonzero(last > first)
+    sizes = np.cumsum((last - first)[reached])
+    for batch in np.split(reached, np.flatnonzero(np.diff(sizes // _BATCH)) + 1) if reached.size else ():
+        lengths = last[batch] - first[batch]
+        offsets = np.cumsum(lengths) - lengths
+        own = np.repeat(k[batch], lengths)
+        node = np.repeat(first[batch] - offsets, lengths) + np.arange(len(own))
+        # Loader's form, which does not subtract huge log-factorials. The ratio's rounding cancels in it.
+        ratio = rates[node] / own
+        with np.errstate(divide="ignore"):
+            terms = np.exp(own * (np.log(ratio) - (ratio - 1))) * weights[node]
+        sums[batch] = np.add.reduceat(terms, offsets)
+    sums *= np.exp(-stirling_error(k)) / np.sqrt(2 * math.pi * k)
     if (zero := counts == 0).any():
         sums[zero] = weights @ np.exp(-rates)
     return sums

@@ -42,12 +42,14 @@ class RateQuadrature:
 
     @cached_property
     def breaks(self) -> FloatArray:
-        return np.unique(np.append(self.panels, self.atoms[self.atom_masses > 0]))
+        """Where the law has an atom, or a density that changes within a tenth of the rate."""
+        narrow = self.panels[self.panels[:, 0] > 0.9 * self.panels[:, 1]]
+        return np.unique(np.append(narrow, self.atoms[self.atom_masses > 0]))
 
     def nodes(self, fine_from: float, fine_to: float) -> tuple[FloatArray, FloatArray]:
         """As `coarse`, but between the two bounds they also resolve the Poisson kernel."""
         # The kernel has width 1/2 in √rate, whatever the rate.
-        cuts = np.arange(math.floor(math.sqrt(fine_from)), math.sqrt(fine_to) + 1) ** 2
+        cuts = np.arange(math.floor(math.sqrt(fine_from)), math.sqrt(fine_to) + 2, 2) ** 2
         edges = np.unique(np.append(self.panels, cuts))
         lefts, rights = np.sort(self.panels, axis=0).T
         covered = np.searchsorted(lefts, edges[:-1], "right") > np.searchsorted(rights, edges[:-1], "right")

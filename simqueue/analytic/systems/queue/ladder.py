@@ -11,6 +11,7 @@ insensitive to the far tail. All that follows adds positive numbers, so tiny res
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -54,6 +55,7 @@ class Steps:
         up = pmf[zero + span :: span]
         return cls(span, pmf[zero::-span], up if len(up) else np.zeros(1), table.beyond)
 
+    @cached_property
     def at_least(self) -> FloatArray:
         """P(step ≥ 1), P(step ≥ 2), ..."""
         return tail_sums(self.up) + self.beyond[0]
@@ -76,7 +78,7 @@ class Ladder:
         """Σ h_j jᵏ for k = 0, 1, 2."""
         # Row k holds E[(step − m)ᵏ; step > m] for m = 0, 1, ...
         t0, t1, t2, t3 = self.steps.beyond
-        zeroth = self.steps.at_least()
+        zeroth = self.steps.at_least
         first = tail_sums(zeroth) + t1 + t0
         second = tail_sums(2 * first - zeroth) + t2 + 2 * t1 + t0
         return [
@@ -95,7 +97,7 @@ def solve(queue: Queue) -> Performance:
     if out_of_reach(queue, FLOOR) and out_of_reach(queue, 1e-300):
         return NO_BACKLOG
     ladder = factorise(queue, FLOOR)
-    if ladder.steps.at_least()[0] < 1e-25:
+    if ladder.steps.at_least[0] < 1e-25:
         ladder = factorise(queue, 1e-300)
     mass, first, second = ladder.height_moments()
     mean, span = first / ladder.p_empty, ladder.steps.span
@@ -107,15 +109,17 @@ def factorise(queue: Queue, floor: float) -> Ladder:
     start, stop = demand.window(_NEGLIGIBLE)
     width = min(stop, max(capacity, math.ceil(demand.mean + 10 * demand.std))) - start
     points = 2 ** math.ceil(math.log2(4 * max(width, capacity - start, 16)))
+    if stop > demand.mean + 20 * demand.std:  # A long tail keeps the circle inside 1, where it needs more.
+        points = max(points, min(2 ** math.ceil(math.log2(160 * demand.std + 1)), _MAX_POINTS))
     table = None
     while points <= _MAX_POINTS:
         if table is None or (table.beyond[0] > floor and table.stop < capacity + points):
-            table = demand.table(floor, capacity + points * (4 if points < _MAX_POINTS // 16 else 1))
+            table = demand.table(floor, capacity + max(points, min(2 * points, 2**14)))
             steps = Steps.of(table, capacity)
         ladder = _on_circle(steps, queue.slack / steps.span, points)
         if ladder is not None:
             if (
-                abs(ladder.above(steps.at_least(), steps.beyond[1] + steps.beyond[0]) + ladder.p_empty - 1)
+                abs(ladder.above(steps.at_least, steps.beyond[1] + steps.beyond[0]) + ladder.p_empty - 1)
                 > 1e-10
             ):
                 raise AccuracyError(f"the factorisation for {demand} failed its check that the mass is 1")
@@ -130,7 +134,7 @@ def factorise(queue: Queue, floor: float) -> Ladder:
 def _on_circle(steps: Steps, slack: float, points: int) -> Ladder | None:
     """The factorisation from an FFT of this length, or None if that is too short."""
     # (1 − φ(z))/(1 − 1/z) has coefficients P(step < j) for j ≤ 0, and −P(step ≥ j) for j > 0.
-    at_most, at_least = tail_sums(steps.down[1:]), steps.at_least()
+    at_most, at_least = tail_sums(steps.down[1:]), steps.at_least
     below, above = (int((tail > _NEGLIGIBLE).sum()) for tail in (at_most, at_least))
     coefficients = np.concatenate([at_most[:below][::-1], -at_least[:above]])
     powers = np.arange(1 - below, above + 1)

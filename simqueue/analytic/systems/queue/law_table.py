@@ -73,7 +73,7 @@ class TableLaw:
             capacity = self._queue.capacity
             steps = Steps.of(self._queue.demand.table(FLOOR, capacity + length + count + 2), capacity)
         length = min(length, len(steps.up))
-        at_least = np.append(steps.at_least(), np.zeros(count + 1))
+        at_least = np.append(steps.at_least, np.zeros(count + 1))
         near = convolve(steps.up[: length + count], ladder.renewal[::-1], FLOOR)[count - 1 :][:length]
         higher = ladder.above(at_least[length:], steps.beyond[1] + steps.beyond[0])
         return near + ladder.limit * at_least[count : count + length], higher
