@@ -1,7 +1,12 @@
+import math
+
+import numpy as np
 import pytest
-from hypothesis import find, given
+from hypothesis import find, given, settings
+from scipy import stats
 
 import simqueue as sq
+from simqueue.model.region import Region
 from simqueue.strategies import demands, queues
 
 
@@ -35,3 +40,100 @@ def test_examples_shrink_to_readable_ones():
 def test_crossed_bounds_are_refused():
     with pytest.raises(sq.InvalidInputError, match="min_beta = 2 is above max_beta = 1"):
         queues(min_beta=2, max_beta=1)
+
+
+def drawn(strategy, count=100):
+    """Examples from a run in which every health check but that of speed is on."""
+    examples = []
+    settings(max_examples=count)(given(strategy)(lambda example: examples.append(example)))()
+    return examples
+
+
+def coordinates(queue):
+    a, b = queue.demand.shape_and_scale
+    return {"capacity": queue.capacity, "beta": queue.beta, "rho": queue.rho, "a": a, "b": b}
+
+
+def meets(values, bounds):
+    return all(
+        not values[name[4:]] < end if name.startswith("min") else not values[name[4:]] > end
+        for name, end in bounds.items()
+    )
+
+
+@pytest.mark.parametrize("laws", ["gamma_poisson", "any"])
+@pytest.mark.parametrize(
+    "bounds",
+    [
+        {"max_rho": 0.01},
+        {"min_a": 50, "max_a": 60},
+        {"min_rho": 0.999, "max_capacity": 20},
+        {"min_b": 0, "max_b": 0},
+        {"min_b": 500, "max_beta": 0.001},
+        {"min_rho": 0.5, "max_rho": 0.5001, "min_beta": 1, "max_beta": 1.001},
+    ],
+    ids=str,
+)
+def test_narrow_bounds_are_met_without_rejections(bounds, laws):
+    examples = drawn(queues(laws=laws, **bounds), 40)
+    assert len(set(examples)) > 15
+    assert all(meets(coordinates(queue), bounds) for queue in examples)
+
+
+def test_the_region_holds_every_queue_that_meets_the_bounds():
+    rng = np.random.default_rng(1)
+    for _ in range(300):
+        capacity, b = int(10 ** rng.uniform(0, 6)), 10 ** rng.uniform(-2, 2)
+        queue = sq.Queue(sq.GammaPoisson(capacity * rng.uniform(0.01, 0.999) / b, b), capacity)
+        bounds = {}
+        for name, value in coordinates(queue).items():
+            low, high = value * 10 ** (-rng.exponential(0.3)), value * 10 ** rng.exponential(0.3)
+            ends = (math.ceil(low), math.floor(high)) if name == "capacity" else (low, high)
+            bounds |= dict(zip((f"min_{name}", f"max_{name}"), ends, strict=True))
+        region = Region.of(bounds)
+        for value, (low, high) in [
+            (capacity, region.capacities),
+            (b, region.scales(capacity)),
+            (queue.beta, region.hedges(capacity, b)),
+        ]:
+            assert low <= value <= high
+        for s in region.capacities:
+            for scale in region.scales(s):
+                corners = (region.queue(s, scale, beta) for beta in region.hedges(s, scale))
+                assert all(meets(coordinates(corner), bounds) for corner in corners)
+
+
+def test_bounds_that_nothing_meets_are_refused_at_once():
+    with pytest.raises(sq.InvalidInputError, match=r"nothing has 1 ≤ capacity ≤ 20, 1 ≤ beta"):
+        queues(min_rho=0.999, max_capacity=20, min_beta=1)
+
+
+def test_a_scale_of_zero_admits_poisson_demand():
+    assert {type(queue.demand) for queue in drawn(queues(min_b=0))} == {sq.Poisson, sq.GammaPoisson}
+    assert {type(demand) for demand in drawn(demands(min_b=0))} == {sq.Poisson, sq.GammaPoisson}
+
+
+def test_any_laws_are_varied_solvable_and_pasteable():
+    examples = drawn(queues(laws="any"), 150)
+    laws = [queue.demand for queue in examples]
+    assert any(law.variance < 0.5 * law.mean for law in laws)
+    assert any(law.variance > 2 * law.mean and law.maximum < math.inf for law in laws)
+    assert any(isinstance(law, sq.Tabulated) and not law.pmf[np.argmax(law.pmf > 0) :].all() for law in laws)
+    for queue in examples:
+        assert 0 < sq.solve(queue).mean <= queue.demand.variance / (2 * queue.slack)
+        pasted = eval(repr(queue), vars(sq) | vars(stats) | {"stats": stats})
+        assert pasted.beta == pytest.approx(queue.beta, rel=1e-9)
+
+
+@pytest.mark.parametrize("kind", [sq.GammaPoisson, sq.Tabulated])
+def test_a_failing_example_is_reported_as_it_can_be_pasted(kind):
+    failures = []
+
+    @given(queues(laws="any", min_capacity=30))
+    def claim(queue):
+        failures.append(queue)
+        assert not isinstance(queue.demand, kind)
+
+    with pytest.raises(AssertionError) as failure:
+        claim()
+    assert f"queue={failures[-1]!r}" in "".join(failure.value.__notes__)

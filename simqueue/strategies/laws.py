@@ -1,13 +1,109 @@
 """Laws of demand."""
 
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
 from hypothesis import strategies as st
 
-from simqueue.model import GammaPoisson
-from simqueue.strategies.numbers import bounds, readable
+from simqueue.model import Demand, GammaPoisson, InvalidInputError, Poisson, Tabulated, checks
+from simqueue.model.demand.scipy_demand import checked_demand
+from simqueue.model.region import interval
+from simqueue.strategies.numbers import counts, integers, one_of, readable, shortest
+
+LAWS = ("gamma_poisson", "any")
+
+# Past these, a table of the law would make `solve` slow.
+_MAX_ATOM, _MAX_TRIALS = 10**4, 10**7
 
 
 def demands(
-    *, min_a: float = 0.01, max_a: float = 1e4, min_b: float = 0.01, max_b: float = 100
-) -> st.SearchStrategy[GammaPoisson]:
-    """Gamma-Poisson laws with shape `a` and scale `b` within the bounds."""
-    return st.builds(GammaPoisson, readable(*bounds("a", min_a, max_a)), readable(*bounds("b", min_b, max_b)))
+    *,
+    min_a: float | None = None,
+    max_a: float | None = None,
+    min_b: float | None = None,
+    max_b: float | None = None,
+) -> st.SearchStrategy[Demand]:
+    """Gamma-Poisson laws with shape `a` (0.01 to 1e4) and scale `b` (0.01 to 100) within the bounds.
+
+    With `min_b=0` there are also Poisson laws, whose mean is then within the bounds on `a`.
+    """
+    given = {"min_a": min_a, "max_a": max_a, "min_b": min_b, "max_b": max_b}
+    shapes, scales = interval("a", given, (0.01, 1e4)), interval("b", given, (0.01, 100))
+    if shapes[0] < 1e-60 or shapes[1] > 1e60 or 0 < scales[0] < 1e-60 or scales[1] > 1e60:
+        raise InvalidInputError(f"a and b must be between 1e-60 and 1e60, not within {shapes} and {scales}")
+    return _demands(shapes, scales)
+
+
+@st.composite
+def _demands(draw: st.DrawFn, shapes: tuple[float, float], scales: tuple[float, float]) -> Demand:
+    a, b = draw(readable(*shapes)), draw(readable(*scales))
+    return GammaPoisson(a, b) if b else Poisson(a)
+
+
+class Family(NamedTuple):
+    """Laws with a parameter 0 < p < 1, along which the mean rises evenly from `least` to `most`."""
+
+    least: float
+    most: float
+    variance: Callable[[float], float]
+    law: Callable[[float], Demand]
+
+    def mean(self, p: float) -> float:
+        return self.least + p * (self.most - self.least)
+
+
+def family_around(draw: st.DrawFn, level: int, spread: float) -> Family | None:
+    """Bounded laws that can exceed `level`, with gaps of up to `spread`; or None, for Gamma-Poisson."""
+    kind = draw(one_of(["gamma_poisson", "binomial", "atoms"]))
+    if kind == "binomial" and level < _MAX_TRIALS:
+        return _binomial(level + draw(counts(1, 3 * level)))
+    if kind == "atoms" and level <= _MAX_ATOM:
+        # Atoms a few steps from the level, on a lattice through it, are never almost periodic.
+        step = draw(counts(1, max(1, min(level, math.ceil(spread)))))
+        reach = min(level // step, 6)
+        below = {draw(integers(1, reach)), draw(integers(0, reach))}
+        above = {draw(integers(1, 8)), draw(integers(1, 8))}
+        return _atoms([level - step * k for k in below], [level + step * k for k in above])
+    return None
+
+
+def _binomial(trials: int) -> Family:
+    from scipy import stats
+
+    return Family(0, trials, lambda p: trials * p * (1 - p), lambda p: checked_demand(stats.binom(trials, p)))
+
+
+def _atoms(below: list[int], above: list[int]) -> Family:
+    """The atoms `above` share the probability p equally, and those `below` share the rest."""
+
+    def masses(p: float) -> dict[int, float]:
+        return dict.fromkeys(below, (1 - p) / len(below)) | dict.fromkeys(above, p / len(above))
+
+    def variance(p: float) -> float:
+        mean = sum(atom * mass for atom, mass in masses(p).items())
+        return sum((atom - mean) ** 2 * mass for atom, mass in masses(p).items())
+
+    def law(p: float) -> Demand:
+        pmf = [0.0] * (max(above) + 1)
+        for atom, mass in masses(p).items():
+            pmf[atom] = float(f"{mass:.15g}")
+        return Tabulated(pmf)
+
+    return Family(sum(below) / len(below), sum(above) / len(above), variance, law)
+
+
+def law_with_mean(draw: st.DrawFn, mean: float, laws: str = "any") -> Demand:
+    """A law that prints briefly, with a mean that is at most `mean` and within 1% of it."""
+
+    def near(value: float) -> bool:
+        return 0.99 * mean <= value <= mean
+
+    level = math.ceil(mean)
+    family = checks.choice("laws", laws, LAWS) == "any" and family_around(draw, level, math.sqrt(level))
+    if family and family.least < 0.995 * mean:
+        wanted = (0.995 * mean - family.least) / (family.most - family.least)
+        return family.law(shortest(wanted, lambda p: 0 < p < 1 and near(family.mean(p))))
+    if b := draw(one_of([0, 1, 0.1, 0.5, 2, 5, 20])):
+        return GammaPoisson(shortest(0.995 * mean / b, lambda a: near(a * b)), b)
+    return Poisson(shortest(mean, near))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import TypeVar
 
 from hypothesis import strategies as st
@@ -41,10 +42,26 @@ def counts(least: int, most: int) -> st.SearchStrategy[int]:
 
 
 def readable(low: float, high: float) -> st.SearchStrategy[float]:
-    """The two ends and numbers of two digits, spread over the orders of magnitude, that shrink towards 1."""
-    first, last = (_TICKS_PER_DECADE * math.log10(bound) for bound in (low, high))
+    """The two ends and numbers of few digits, spread over the orders of magnitude, that shrink towards 1.
+
+    A range from 0 holds 0 itself, to which it shrinks, and then starts from a small number.
+    """
+    return one_of(_ticks(low, high))
+
+
+@lru_cache(256)
+def _ticks(low: float, high: float) -> list[float]:
+    if low == high:
+        return [low]
+    if low == 0:
+        above = _ticks(min(high, 1) / 1000, high)
+        return [0.0] * (len(above) // 6) + above
+    # A narrow range gets more digits, so that there is something between its ends.
+    zoom = max(0, math.ceil(-math.log10(4 * math.log10(high / low) + 1e-13)))
+    per_decade = _TICKS_PER_DECADE * 10**zoom
+    first, last = (per_decade * math.log10(bound) for bound in (low, high))
     ticks = sorted(range(math.floor(first) - 1, math.ceil(last) + 2), key=abs)
-    return one_of([min(max(float(f"{10 ** (tick / _TICKS_PER_DECADE):.2g}"), low), high) for tick in ticks])
+    return [min(max(float(f"{10 ** (tick / per_decade):.{2 + zoom}g}"), low), high) for tick in ticks]
 
 
 def shortest(value: float, acceptable: Callable[[float], bool]) -> float:

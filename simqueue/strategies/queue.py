@@ -1,55 +1,92 @@
 """The paper's queue."""
 
+import math
+
 from hypothesis import strategies as st
 
-from simqueue.model import MAX_CAPACITY, GammaPoisson, Queue, checks
-from simqueue.model.regimes import mean_at_hedge
-from simqueue.strategies.numbers import bounds, counts, readable
+from simqueue.model import Demand, GammaPoisson, Poisson, Queue, checks
+from simqueue.model.region import DEFAULTS, Interval, Region, clipped
+from simqueue.strategies.laws import LAWS, Family, family_around
+from simqueue.strategies.numbers import counts, readable, shortest
 
 
 def queues(
     *,
-    min_capacity: int = 1,
-    max_capacity: int = 10**6,
-    min_beta: float = 0.01,
-    max_beta: float = 5,
-    min_b: float = 0.01,
-    max_b: float = 100,
-    min_a: float = 1e-3,
-    max_a: float = 1e30,
-    min_rho: float = 1e-12,
-    max_rho: float = 1,
+    laws: str = "gamma_poisson",
+    min_capacity: int | None = None,
+    max_capacity: int | None = None,
+    min_beta: float | None = None,
+    max_beta: float | None = None,
+    min_b: float | None = None,
+    max_b: float | None = None,
+    min_a: float | None = None,
+    max_a: float | None = None,
+    min_rho: float | None = None,
+    max_rho: float | None = None,
 ) -> st.SearchStrategy[Queue]:
-    """Stable Gamma-Poisson queues within all of the bounds."""
-    least = checks.whole("min_capacity", min_capacity, most=MAX_CAPACITY)
-    most = checks.whole("max_capacity", max_capacity, least=least, most=MAX_CAPACITY)
-    betas, scales = bounds("beta", min_beta, max_beta), bounds("b", min_b, max_b)
-    shapes, loads = bounds("a", min_a, max_a), bounds("rho", min_rho, max_rho)
+    """Stable queues within all of the bounds.
 
-    def build(capacity: int, b: float, beta: float) -> Queue | None:
-        def shape(hedge: float) -> float:
-            return mean_at_hedge(capacity, b, hedge) / b
+    By default capacity is 1 to 1e6, β is 0.01 to 5, b is 0.01 to 100, and a is at least 0.001. The
+    defaults for β and a give way where your bounds would leave no queue. `min_b=0` admits Poisson demand.
 
-        low = max(shapes[0], loads[0] * capacity / b, shape(betas[1]))
-        high = min(shapes[1], loads[1] * capacity / b, shape(betas[0]))
-        if low > high:
-            return None
-        wanted = min(max(shape(beta), low), high)
-        beta = (capacity - wanted * b) / GammaPoisson(wanted, b).std
-        for digits in range(1, 18):
-            demand = GammaPoisson(float(f"{wanted:.{digits}g}"), b)
-            hedge = demand.slack(capacity) / demand.std
-            # Equal bounds on β can only be met to within rounding.
-            fits = (
-                _within(hedge, betas) and _within(demand.a, shapes) and _within(demand.mean / capacity, loads)
-            )
-            if abs(hedge / beta - 1) < 0.05 and (fits or (digits == 17 and betas[0] == betas[1])):
-                return Queue(demand, capacity)
+    `laws="any"` adds Poisson and binomial laws, and laws on a few values with gaps between them. For
+    these b stands for variance/mean − 1, with no default minimum, and the bounds on a do not apply.
+    """
+    bounds = {name: value for name, value in locals().items() if name != "laws"}
+    if checks.choice("laws", laws, LAWS) == "gamma_poisson":
+        return _queues(Region.of(bounds), None)
+    region = Region.of(bounds, DEFAULTS | {"b": (0, DEFAULTS["b"][1])})
+    return _queues(region, (-1 if min_b is None else region.b[0], region.b[1]))
+
+
+@st.composite
+def _queues(draw: st.DrawFn, region: Region, other_scales: Interval | None) -> Queue:
+    capacity = draw(counts(*region.capacities))
+    b = draw(readable(*region.scales(capacity)))
+    beta = draw(readable(*region.hedges(capacity, b)))
+    if other_scales and (family := family_around(draw, capacity, math.sqrt(capacity * (1 + b)))):
+        queue = _member(family, capacity, beta, region)
+        if queue and _within(queue.demand.variance / queue.demand.mean - 1, other_scales):
+            return queue
+    return _rounded(region.queue(capacity, b, beta), b, region)
+
+
+def _rounded(queue: Queue, b: float, region: Region) -> Queue:
+    """The same queue to within 5% of β, with few digits."""
+
+    def law(number: float) -> Demand:
+        return GammaPoisson(number, b) if b else Poisson(number)
+
+    def acceptable(number: float) -> bool:
+        demand = law(number)
+        beta = demand.slack(queue.capacity) / demand.std
+        close = abs(beta / queue.beta - 1) < 0.05 and (not b or _within(number, region.a))
+        return close and _within(beta, region.beta) and _within(demand.mean / queue.capacity, region.rho)
+
+    wanted = clipped(queue.demand.mean / b, region.a) if b else queue.demand.mean
+    return Queue(law(shortest(wanted, acceptable)), queue.capacity)
+
+
+def _member(family: Family, capacity: int, beta: float, region: Region) -> Queue | None:
+    """The family's queue with a hedge near `beta`, if that is within the bounds on β and ρ."""
+
+    def hedge(p: float) -> float:
+        return (capacity - family.mean(p)) / math.sqrt(family.variance(p))
+
+    def acceptable(p: float) -> bool:
+        close = 1e-9 < p < 1 and abs(hedge(p) / beta - 1) < 0.05
+        return close and _within(hedge(p), region.beta) and _within(family.mean(p) / capacity, region.rho)
+
+    low, high = 0.0, 1.0
+    for _ in range(50):
+        middle = (low + high) / 2
+        low, high = (middle, high) if hedge(middle) > beta else (low, middle)
+    p = shortest(high, acceptable)
+    if not acceptable(p) or beta < 1e-9:
         return None
+    queue = Queue(family.law(p), capacity)
+    return queue if _within(queue.beta, region.beta) and _within(queue.rho, region.rho) else None
 
-    candidates = st.builds(build, counts(least, most), readable(*scales), readable(*betas))
-    return candidates.filter(lambda queue: queue is not None)  # type: ignore[return-value]
 
-
-def _within(value: float, bounds: tuple[float, float]) -> bool:
-    return bounds[0] <= value <= bounds[1]
+def _within(value: float, ends: Interval) -> bool:
+    return ends[0] <= value <= ends[1]
