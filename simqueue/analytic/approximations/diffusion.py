@@ -1,0 +1,74 @@
+"""The diffusion limit of a loss queue: drift μ − s − abandon·x, reflected at 0 and at the buffer.
+
+Its stationary density is proportional to exp(−(2dx + abandon·x²)/v), with d = s − μ and v the variance of
+a jump. That is an exponential law without abandonment (Kennedy) and a normal one with it (Ward and
+Glynn), cut off at both ends. A barrier with density f pushes back vf/2 a period: at the buffer that is
+the overflow, and at 0 the idle capacity.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from simqueue.model import FloatArray, InvalidInputError
+from simqueue.model.systems.loss_queue import LossPerformance, LossQueue
+
+_DEPTH = 50
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)
+
+
+class Diffusion:
+    def __init__(self, queue: LossQueue) -> None:
+        slack, p, self._room = queue.slack, queue.abandon, queue.room
+        self._mode = 0 if slack >= 0 else min(-slack / p if p else math.inf, self._room)
+        # In overload, those who abandon add noise of their own.
+        self.noise = queue.demand.variance + p * self._mode
+        if not (self._room and self.noise):
+            raise InvalidInputError(f"the diffusion needs a buffer above 0 and random demand, not {queue}")
+        self._slope, self._bend = 2 * (slack + p * self._mode) / self.noise, p / self.noise
+        self._offsets, weights = self._quadrature(-self._mode)
+        self._total = float(weights.sum())
+        self._masses = weights / self._total
+
+    def _height(self, offsets: Any) -> Any:
+        """The density at mode + offset, over that at the mode."""
+        return np.exp(-offsets * (self._slope + self._bend * offsets))
+
+    def _quadrature(self, start: float) -> tuple[FloatArray, FloatArray]:
+        """Offsets from the mode, and weights, over the part above the offset `start` that has any mass."""
+        peak = max(start, 0)
+        slope = abs(self._slope + 2 * self._bend * peak)
+        rate = slope + math.sqrt(slope**2 + 4 * self._bend * _DEPTH)
+        reach = 2 * _DEPTH / rate if rate else math.inf
+        low, high = max(start, peak - reach), min(self._room - self._mode, peak + reach)
+        offsets = (low + high) / 2 + (high - low) / 2 * _NODES
+        return offsets, (high - low) / 2 * _WEIGHTS * self._height(offsets)
+
+    def density(self, level: float) -> float:
+        return float(self._height(level - self._mode)) / self._total if level < math.inf else 0.0
+
+    def moments(self) -> tuple[float, float]:
+        shift = float(self._masses @ self._offsets)
+        return self._mode + shift, float(self._masses @ (self._offsets - shift) ** 2)
+
+    def sf(self, x: float) -> float:
+        start = min(max(x, 0), self._room) - self._mode
+        return float(self._quadrature(start)[1].sum()) / self._total
+
+    def ppf(self, q: float) -> float:
+        from scipy.optimize import brentq
+
+        if q == 1:
+            return self._room
+        top = min(self._room, self._mode + 2 * abs(self._offsets).max())
+        return brentq(lambda x: self.sf(x) - (1 - q), 0, top, xtol=1e-300, rtol=1e-13, maxiter=500)
+
+
+def measures(queue: LossQueue) -> LossPerformance:
+    limit = Diffusion(queue)
+    mean, variance = limit.moments()
+    lost = queue.abandon * mean + limit.noise / 2 * limit.density(queue.room)
+    # An idle period of a walk with normal steps and no drift wastes √(v/2) on average.
+    empty = min(math.sqrt(limit.noise / 2) * limit.density(0), 1)
+    return LossPerformance(mean, variance, empty, 1 - empty, min(lost / queue.demand.mean, 1))

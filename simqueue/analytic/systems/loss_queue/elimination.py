@@ -1,0 +1,140 @@
+"""The stationary law of a loss queue, by Grassmann, Taksar and Heyman's elimination.
+
+The levels are removed from the bottom up. The chance of leaving a level is the sum of its jumps upwards
+and never 1 − something, so only positive numbers are added and the smallest probability keeps its digits.
+The rows pass through a small window, a block at a time, and most of the work is one matrix product a
+block. Only the jumps down to each level are kept.
+"""
+
+import numpy as np
+
+from simqueue.analytic.convolution import convolve
+from simqueue.analytic.systems.loss_queue.band import Band, Steps
+from simqueue.compiling import compiled
+from simqueue.model import FloatArray
+
+_BLOCK = 32
+_NEVER = 1e-290
+
+
+def stationary(band: Band) -> tuple[FloatArray, float]:
+    """The probability of each level from `band.bottom` up, and the mean overflow of a period."""
+    down, up, levels = band.down, band.up, band.levels
+    window = np.zeros((_BLOCK + down, _BLOCK + down + up))
+    falls, rises, overflows = np.empty((levels, down)), np.empty(levels), np.zeros(levels)
+    jumps = _jumps_from_bottom(band)
+    row, filled = jumps.pmf, 0
+    for base in range(0, levels, _BLOCK):
+        _fill(window, filled, base, row, jumps.first, band.abandon, up, overflows)
+        highest = _eliminate(window, up, falls[base:], rises[base:])
+        if highest < _BLOCK:
+            break
+        _slide(window, window[_BLOCK:, :_BLOCK] @ window[:_BLOCK, _BLOCK : _BLOCK + up])
+        filled = down
+    weights = np.zeros(levels)
+    _substitute(falls, rises, weights[: base + highest + 1])
+    pmf = weights / weights.sum()
+    return pmf, float(pmf @ overflows + band.steps.excess) if band.overflows else 0.0
+
+
+def _jumps_from_bottom(band: Band) -> Steps:
+    """The law of X − Binomial(bottom, p), listed from −`down`."""
+    steps = band.steps
+    if band.bottom and band.abandon:
+        from scipy.stats import binom
+
+        mean = band.bottom * band.abandon
+        reach = 40 * mean**0.5 + 500
+        counts = np.arange(int(max(0, mean - reach)), int(min(band.bottom, mean + reach)) + 1)
+        leaving = binom.pmf(counts[::-1], band.bottom, band.abandon)
+        steps = Steps(steps.first - int(counts[-1]), convolve(steps.pmf, leaving, 1e-300), 0)
+    steps = steps.clipped(-band.down, max(steps.last, 0))
+    return Steps(-band.down, np.pad(steps.pmf, (steps.first + band.down, 0)), 0)
+
+
+@compiled
+def _fill(
+    window: FloatArray,
+    filled: int,
+    base: int,
+    row: FloatArray,
+    first: int,
+    p: float,
+    up: int,
+    overflows: FloatArray,
+) -> None:
+    """Write the window's rows from `filled` on. `row` holds the next level's jumps, from `first` up."""
+    top = len(overflows) - 1
+    for i in range(filled, len(window)):
+        line, level = window[i], base + i
+        line[: i + up + 1] = 0
+        if level > top:
+            continue
+        # Jumps below `low` end at the bottom, and those above `high` at the top or the edge of the band.
+        low, high = min(max(-level - first, 0), len(row)), min(min(up, top - level) - first + 1, len(row))
+        inside, target = row[low:high], line[i + first + low :]
+        for j in range(len(inside)):
+            target[j] = inside[j]
+        for j in range(low):
+            line[0] += row[j]
+        for j in range(high, len(row)):
+            line[i + first + high - 1] += row[j]
+            overflows[level] += row[j] * max(level + first + j - top, 0)
+        if p and len(row) > 1:  # One more customer, who leaves with probability p.
+            row[0] += p * row[1]
+            rest = row[1:]
+            for j in range(len(rest) - 1):
+                share = (1 - p) * rest[j] + p * rest[j + 1]
+                rest[j] = share if share > 1e-305 else 0.0
+            rest[-1] *= 1 - p
+
+
+@compiled
+def _eliminate(window: FloatArray, up: int, falls: FloatArray, rises: FloatArray) -> int:
+    """Remove the block's levels, and stop at one that leads no higher. The far corner is left for later."""
+    down = falls.shape[1]
+    for k in range(_BLOCK):
+        pivot = window[k, k + 1 : k + 1 + up]
+        rise = 0.0
+        for j in range(up):
+            rise += pivot[j]
+        if rise < _NEVER:
+            return k
+        rises[k] = rise
+        for j in range(up):
+            pivot[j] /= rise
+        for i in range(k + 1, k + 1 + down):
+            fall, line = window[i, k], window[i, k + 1 :]
+            falls[k, i - k - 1] = fall
+            for j in range(up if i < _BLOCK else min(up, _BLOCK - k - 1)):
+                line[j] += fall * pivot[j]
+    return _BLOCK
+
+
+@compiled
+def _slide(window: FloatArray, corner: FloatArray) -> None:
+    """Move the window up by a block, adding the paths through the levels that were removed."""
+    down, up = corner.shape
+    for i in range(down):
+        line, old, paths = window[i], window[_BLOCK + i, _BLOCK:], corner[i]
+        for j in range(up):
+            line[j] = old[j] + paths[j]
+        line, old = line[up:], old[up:]
+        for j in range(i + 1):
+            line[j] = old[j]
+
+
+@compiled
+def _substitute(falls: FloatArray, rises: FloatArray, weights: FloatArray) -> None:
+    """From the top down: what falls to a level from above equals what rises from it."""
+    weights[-1], end = 1.0, len(weights)
+    for level in range(len(weights) - 2, -1, -1):
+        above, inflow = weights[level + 1 :], 0.0
+        for i in range(min(falls.shape[1], len(above))):
+            inflow += above[i] * falls[level, i]
+        weight = weights[level] = inflow / rises[level]
+        if weight > 1e10:  # Scale down, so that the next cannot overflow.
+            for i in range(level, end):
+                weights[i] /= weight
+            while not weights[end - 1]:
+                end -= 1

@@ -1,0 +1,72 @@
+"""The queue with finite room and impatient customers."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+from simqueue.model import checks
+from simqueue.model.demand.base import Demand
+from simqueue.model.demand.modulated import Modulated
+from simqueue.model.demand.scipy_demand import checked_demand
+from simqueue.model.errors import InvalidInputError, UnstableQueueError
+from simqueue.model.results import Performance
+from simqueue.model.systems.base import BASIC_MEASURES, Parameters, System
+from simqueue.model.systems.queue import MAX_CAPACITY, Queue
+
+
+@dataclass(frozen=True)
+class LossPerformance(Performance):
+    """The five measures, and the share of demand that leaves unserved."""
+
+    loss: float
+
+
+@dataclass(frozen=True)
+class LossQueue(System):
+    """Q' = min(max(Q − Binomial(Q, abandon) + A − s, 0), buffer), with `demand` A and `capacity` s.
+
+    Each period, every waiting customer first leaves with probability `abandon`. What then remains after
+    service and does not fit in `buffer` is turned away. With either limit the queue is stable at any load.
+    """
+
+    demand: Demand
+    capacity: int
+    buffer: int | None = None
+    abandon: float = 0
+
+    measures: ClassVar[tuple[str, ...]] = (*BASIC_MEASURES, "loss")
+
+    def __post_init__(self) -> None:
+        demand = checked_demand(self.demand)
+        if isinstance(demand, Modulated):
+            raise InvalidInputError(
+                "a LossQueue needs demand that is independent between periods, not Modulated"
+            )
+        capacity = checks.whole("capacity", self.capacity, most=MAX_CAPACITY)
+        unlimited = self.buffer is None or (isinstance(self.buffer, float) and self.buffer == math.inf)
+        buffer = None if unlimited else checks.whole("buffer", self.buffer, least=0)
+        abandon = checks.real("abandon", self.abandon, "a probability from 0 to 1", lambda p: 0 <= p <= 1)
+        vars(self).update(demand=demand, capacity=capacity, buffer=buffer, abandon=abandon)
+        vars(self).update(rho=demand.mean / capacity, slack=demand.slack(capacity), sigma=demand.std)
+        if self.lossless:
+            try:
+                Queue(demand, capacity)
+            except UnstableQueueError as error:
+                raise UnstableQueueError(f"with neither a buffer nor abandonment, {error}") from None
+
+    @property
+    def lossless(self) -> bool:
+        return self.buffer is None and not self.abandon
+
+    @property
+    def room(self) -> float:
+        """The buffer, or infinity."""
+        return math.inf if self.buffer is None else self.buffer
+
+    @property
+    def parameters(self) -> Parameters:
+        return Parameters(*self.demand.shape_and_scale, self.capacity, self.rho, self.beta)
+
+    @property
+    def seed_key(self) -> str:
+        return f"{super().seed_key}|{self.buffer}|{self.abandon:.12g}"
