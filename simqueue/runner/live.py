@@ -7,7 +7,7 @@ import secrets
 import sys
 import sysconfig
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -16,6 +16,7 @@ import cloudpickle
 
 from simqueue.model import SimqueueError
 
+_INSTALLED = {"site-packages", "dist-packages"}
 _STANDARD_LIBRARY = sysconfig.get_path("stdlib")
 
 
@@ -62,8 +63,15 @@ def _is_own(name: str, module: object) -> bool:
     if type(module) is not ModuleType or module.__name__ != name or name.partition(".")[0] == "simqueue":
         return False
     file = vars(module).get("__file__") or ""
-    installed = {"site-packages", "dist-packages"}.intersection(Path(file).parts)
-    return file.endswith(".py") and not installed and not file.startswith(_STANDARD_LIBRARY)
+    if not file.endswith(".py") or file.startswith(_STANDARD_LIBRARY) or _INSTALLED & {*Path(file).parts}:
+        return False
+    depth = name.count(".") + file.endswith("__init__.py")
+    return not any(map(_holds_packages, Path(file).parents[: depth + 1]))
+
+
+@cache
+def _holds_packages(folder: Path) -> bool:
+    return any(folder.glob("*.dist-info"))
 
 
 def _source_digest(function: Callable[..., Any]) -> str | None:

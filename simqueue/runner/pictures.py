@@ -67,7 +67,7 @@ def picture_of(
 
         with rc_context(_ALWAYS | (_IN_PRINT if look.width else {})):
             figure, whole = draw(look.width)
-            if engine := figure.get_layout_engine():  # Once, not again in a dry run before each file.
+            if figure.axes and (engine := figure.get_layout_engine()):  # Once, not before each file.
                 engine.execute(figure)
                 figure.set_layout_engine(None)
             return Picture({f: _saved(figure, f) for f in look.formats}, figure.get_figwidth(), whole)

@@ -1,10 +1,16 @@
 import subprocess
 import sys
 import time
+from contextlib import nullcontext
+from unittest import mock
 
 import pytest
 
+import simqueue as sq
+from simqueue.runner import parts
+
 # Logs each call, and waits at capacity 30 while the file `hold` exists: a place to be killed.
+# The file `interrupt` stands for one Ctrl-C there.
 GATED = """
 import os, time
 from pathlib import Path
@@ -15,6 +21,9 @@ HERE = Path(__file__).parent
 def gated(queue):
     with (HERE / "calls").open("a") as log:
         print(queue.capacity, file=log)
+    if queue.capacity == 30 and (HERE / "interrupt").exists():
+        (HERE / "interrupt").unlink()
+        raise KeyboardInterrupt
     if queue.capacity == 30 and (HERE / "hold").exists():
         (HERE / "pid").write_text(str(os.getpid()))
         (HERE / "pid").replace(HERE / "waiting")
@@ -29,6 +38,11 @@ measures = ["mean"]
 grid = { beta = 1, delta = 0.6, capacity = { from = 11, to = 40, points = 30 } }
 simulation = { periods = 20000 }
 """
+
+
+def without_figures():
+    """Drawing takes longer than all else in a small study."""
+    return mock.patch.object(parts, "picture_of", return_value=None)
 
 
 class Lab:
@@ -46,6 +60,11 @@ class Lab:
 
     def start(self, *arguments, **options):
         return self.spawn("-m", "simqueue", "run", "sweep.toml", *arguments, **options)
+
+    def run_here(self):
+        """The same run in this process, which is quicker where no process has to die."""
+        with without_figures():
+            sq.run(self.folder / "sweep.toml", self.folder / "results")
 
     def start_and_hold(self, *arguments, **options):
         """The run, and the process that is waiting at the gate."""
@@ -92,7 +111,7 @@ def lab(tmp_path):
 def undisturbed(tmp_path_factory):
     """The CSV of a run that nothing interrupts."""
     lab = Lab(tmp_path_factory.mktemp("undisturbed"))
-    lab.finish(lab.start("--jobs", 1))
+    lab.run_here()
     return lab.csv()
 
 
@@ -103,10 +122,11 @@ def run_study(cli, tmp_path):
 
     exactly = dict.fromkeys(["a", "b", "value", "exact", "relative_error"], lambda cell: float(cell or "nan"))
 
-    def run(text, *arguments, name="study"):
+    def run(text, *arguments, name="study", draw=False):
         path, table = tmp_path / f"{name}.toml", tmp_path / "out" / f"{name}.csv"
         path.write_bytes(text if isinstance(text, bytes) else text.encode())
-        outcome = cli("run", path, "--out", tmp_path / "out", "--jobs", 1, *arguments)
+        with nullcontext() if draw else without_figures():
+            outcome = cli("run", path, "--out", tmp_path / "out", "--jobs", 1, *arguments)
         outcome.rows = pd.read_csv(table, converters=exactly) if table.exists() else None
         return outcome
 

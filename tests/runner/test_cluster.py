@@ -62,14 +62,15 @@ def test_a_lost_scheduler_is_an_error_and_the_work_is_kept(lab, undisturbed, clu
     cluster[0].kill()
     assert "the same command carries on" in lab.finish(run, 2)
     lab.release()
-    lab.finish(lab.start("--jobs", 1))
+    lab.run_here()
     assert lab.csv() == undisturbed
 
 
-def test_an_unreachable_scheduler_is_a_clear_error(lab):
+def test_an_unreachable_scheduler_is_a_clear_error(cli, lab, monkeypatch):
+    monkeypatch.setattr("simqueue.runner.cluster._CONNECT_SECONDS", 0.3)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))  # Bound but not listening, so it is ours and refuses.
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
-        assert f"cannot reach a Dask scheduler at {address}" in lab.finish(
-            lab.start("--scheduler", address), 2
-        )
+        outcome = cli("run", lab.folder / "sweep.toml", "--out", lab.folder, "--scheduler", address)
+    assert outcome.code == 2
+    assert f"cannot reach a Dask scheduler at {address}" in outcome.err

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import simqueue as sq
+from simqueue.runner import manifest
 
 
 def interruptible():
@@ -25,7 +26,10 @@ def test_a_killed_run_carries_on_to_the_same_bytes(lab, undisturbed, jobs, stop,
     assert not (lab.folder / "results" / "sweep.csv").exists()
     lab.release()
     lab.take_calls()
-    lab.finish(lab.start("--jobs", 3 - jobs))
+    if (jobs, stop) == (1, signal.SIGKILL):
+        lab.finish(lab.start("--jobs", 2))
+    else:
+        lab.run_here()
     assert 1 <= len(lab.take_calls()) <= 16
     assert lab.csv() == undisturbed
     assert not list(lab.folder.rglob("*.chunk"))
@@ -51,23 +55,24 @@ def test_a_full_disk_leaves_earlier_results_whole(lab, undisturbed, room):
 
     assert "the same command carries on" in lab.finish(lab.start("--jobs", 1, preexec_fn=fill_disk), 2)
     assert [(path.name, path.read_text()) for path in results.glob("[!.]*")] == [("sweep.csv", "earlier")]
-    lab.finish(lab.start("--jobs", 1))
+    lab.run_here()
     assert lab.csv() == undisturbed
 
 
-@pytest.mark.parametrize("changed", ["sweep.toml", "mine.py", "helper.py", "simqueue/model/queue.py"])
-def test_changed_inputs_reuse_nothing(lab, changed):
-    if changed.startswith("simqueue"):  # `python -m` finds this copy first.
-        shutil.copytree(Path(sq.__file__).parent, lab.folder / "simqueue")
-    run, _ = lab.start_and_hold("--jobs", 1)
-    run.kill()
-    lab.finish(run, -9)
-    lab.release()
+@pytest.mark.parametrize("changed", [None, "sweep.toml", "mine.py", "helper.py", "simqueue/model/errors.py"])
+def test_changed_inputs_reuse_nothing(lab, changed, monkeypatch):
+    shutil.copytree(Path(sq.__file__).parent, lab.folder / "simqueue", ignore=shutil.ignore_patterns("__py*"))
+    monkeypatch.setattr(manifest, "__file__", str(lab.folder / "simqueue" / "runner" / "manifest.py"))
+    monkeypatch.setattr(manifest, "source_digest", manifest.source_digest.__wrapped__)
+    (lab.folder / "interrupt").touch()
+    with pytest.raises(KeyboardInterrupt):
+        lab.run_here()
     lab.take_calls()
-    with (lab.folder / changed).open("a") as file:
-        file.write('\ntitle = "changed"\n')
-    lab.finish(lab.start("--jobs", 1))
-    assert len(lab.take_calls()) == 30
+    if changed:
+        with (lab.folder / changed).open("a") as file:
+            file.write('\ntitle = "changed"\n')
+    lab.run_here()
+    assert len(lab.take_calls()) == (30 if changed else 11)
 
 
 def test_a_second_run_into_the_folder_waits(lab, undisturbed):

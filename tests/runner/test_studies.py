@@ -52,7 +52,7 @@ def test_a_failing_queue_becomes_a_status(run_study):
 
 
 def test_a_study_with_no_good_row_still_reports(run_study, tmp_path):
-    assert run_study(MEAN + "[grid]\nrho = 2\nb = 2\ncapacity = 50").code == 0
+    assert run_study(MEAN + "[grid]\nrho = 2\nb = 2\ncapacity = 50", draw=True).code == 0
     assert "1 of 1 rows failed" in (tmp_path / "out" / "report.html").read_text()
 
 
@@ -144,7 +144,11 @@ def test_users_text_stays_text_and_paths_stay_out(run_study, tmp_path, monkeypat
     )
     (tmp_path / "-$a$.py").write_text("def f(queue): return 1.0")
     outcome = run_study(
-        f"title = '{title}'\nmethods = ['{tmp_path}/-$a$.py:f']\n{GRID}", "--format", "pdf", name="=1+1"
+        f"title = '{title}'\nmethods = ['{tmp_path}/-$a$.py:f']\n{GRID}",
+        "--format",
+        "pdf",
+        name="=1+1",
+        draw=True,
     )
     assert set(zip(outcome.rows.study, outcome.rows.method, strict=True)) == {("'=1+1", "'-$a$.py:f")}
     page = (tmp_path / "out" / "report.html").read_text("utf-8")
@@ -165,7 +169,8 @@ def test_findings_cover_rows_that_the_figure_leaves_out(run_study, tmp_path):
         "import simqueue as sq\ndef f(q): return sq.solve(q).mean * (1 + (q.capacity == 12))"
     )
     run_study(
-        "methods = 'odd.py:f'\n[grid]\nbeta = 1\nb = 1\ncapacity = { from = 11, to = 1010, points = 1000 }"
+        "methods = 'odd.py:f'\n[grid]\nbeta = 1\nb = 1\ncapacity = { from = 11, to = 1010, points = 1000 }",
+        draw=True,
     )
     page = (tmp_path / "out" / "report.html").read_text("utf-8")
     assert "odd.py:f +100% (s = 12," in page
@@ -182,7 +187,7 @@ def test_every_kind_of_figure_takes_any_study(run_study, tmp_path, kind, capacit
     simulation = {{ periods = 5e4, samples = 5e3 }}
     figure = {{ kind = "{kind}", x = "capacity", series = "beta" }}
     """
-    assert run_study(study).code == 0
+    assert run_study(study, "--width=84" if "," in capacity else "--format=png", draw=True).code == 0
     assert (tmp_path / "out" / "study.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -29,7 +29,7 @@ def errors(sheet: Sheet, study: Study, frame: pd.DataFrame) -> None:
     )
     axes = _draw(sheet, study, frame, "|Relative error|", sharey="row")
     for ax in axes.flat:
-        if logarithmic and any(np.nanmax(line.get_ydata(), initial=0) > 0 for line in ax.lines):
+        if logarithmic and any((np.asarray(line.get_ydata(), float) > 0).any() for line in ax.lines):
             ax.set_yscale("log")
     for ax in axes.flat:
         if ax.get_yscale() == "log" and ax.get_ylim()[0] < _ROUNDING < ax.get_ylim()[1] / 100:
@@ -42,7 +42,9 @@ def values(sheet: Sheet, study: Study, frame: pd.DataFrame) -> None:
     axes = _draw(sheet, study, frame.assign(y=frame.value, low=frame.ci_low, high=frame.ci_high), None)
     for ax in axes.flat:
         if ax.lines:
-            layout.set_scale(ax.yaxis, np.concatenate([line.get_ydata() for line in ax.lines]))
+            layout.set_scale(
+                ax.yaxis, np.concatenate([np.asarray(line.get_ydata(), float) for line in ax.lines])
+            )
 
 
 def ratios(sheet: Sheet, study: Study, frame: pd.DataFrame) -> None:

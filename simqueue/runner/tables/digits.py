@@ -35,7 +35,12 @@ def parameters(numbers: Iterable[float]) -> dict[float, str]:
     """Four digits, or as many as tell the numbers from each other and from 1, where a load is unstable."""
     known = {number for number in numbers if not math.isnan(number)}
     digits = next(n for n in range(4, 18) if len({f"{x:.{n}g}" for x in known | {1.0}}) == len(known | {1.0}))
-    return {number: _trimmed(significant(number, digits)) for number in known}
+    texts = {number: _trimmed(significant(number, digits)) for number in known}
+    # A count, such as a capacity, is never rounded.
+    return {
+        x: f"{x:.0f}" if x.is_integer() and float(text) != x and abs(x) < 1e15 else text
+        for x, text in texts.items()
+    }
 
 
 def _trimmed(text: str) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from simqueue.runner.tables.layout import Cell, Columns, Table, is_text, joined
 
-_PAGE_ROWS, _PAGE_CHARACTERS, _WRAPPED = 48, 80, 28
+_PAGE_ROWS, _PAGE_CHARACTERS, _WRAPPED = 48, 77, 28
 _COMMANDS = (
     "αalpha βbeta γgamma δdelta εvarepsilon ζzeta ηeta θtheta ιiota κkappa λlambda μmu µmu νnu ξxi πpi ρrho "
     "ςvarsigma σsigma τtau υupsilon φvarphi χchi ψpsi ωomega ΓGamma ΔDelta ΘTheta ΛLambda ΞXi ΠPi ΣSigma "

@@ -1,0 +1,62 @@
+import os
+import re
+import subprocess
+import sys
+
+import matplotlib
+import pytest
+from matplotlib.text import Text
+
+from simqueue.runner import files
+
+STUDY = """
+title = "A title that is far too long to fit on a single line of a journal's narrow column"
+methods = ["classical", "_mine.py:f", "_mine.py:g"]
+measures = ["mean"]
+grid = { beta = 1, delta = [0.6, 0.7, 0.8], capacity = [10, 100, 1000] }
+"""
+SMALL = 'methods = "robust"\nmeasures = "mean"\ngrid = { beta = 1, delta = 0.6, capacity = [10, 100] }'
+
+
+def test_a_figure_for_a_column(run_study, tmp_path, monkeypatch):
+    drawn, write = [], files.write_figure
+    monkeypatch.setattr(
+        files, "write_figure", lambda figure, *rest: (drawn.append(figure), write(figure, *rest))
+    )
+    (tmp_path / "_mine.py").write_text("def f(queue): return 1\ndef g(queue): return 2")
+    with matplotlib.rc_context({"savefig.bbox": "tight", "text.usetex": True}):
+        assert run_study(STUDY, "--format=pdf", "--width=84", draw=True).code == 0
+    pdf, figure = (tmp_path / "out" / "study.pdf").read_bytes(), drawn[0]
+    assert float(re.search(rb"/MediaBox \[ 0 0 ([\d.]+)", pdf)[1]) == pytest.approx(84 / 25.4 * 72)
+    assert b"/FontFile2" in pdf
+    assert b"/Type3" not in pdf
+    assert min(text.get_fontsize() for text in figure.findobj(Text) if text.get_text()) >= 8
+    inked, page = figure.get_tightbbox(), figure.bbox_inches
+    assert page.contains(*inked.min)
+    assert page.contains(*inked.max)
+    legend = figure.legends[0]
+    assert [text.get_text() for text in legend.get_texts()] == ["classical", "_mine.py:f", "_mine.py:g"]
+    assert len({line.get_marker() for line in legend.get_lines()}) == 3
+
+
+def test_another_process_draws_the_same_svg_with_a_backend_that_is_missing(run_study, tmp_path):
+    run_study(SMALL, "--format=svg", draw=True)
+    command = [sys.executable, "-m", "simqueue", "run", "study.toml", "--format=svg", "--jobs=1"]
+    subprocess.run(command, cwd=tmp_path, env=os.environ | {"MPLBACKEND": "absent"}, check=True)
+    assert (tmp_path / "results" / "study.svg").read_bytes() == (tmp_path / "out" / "study.svg").read_bytes()
+
+
+def test_a_figure_that_fails_costs_nothing_else(run_study, tmp_path, monkeypatch):
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out" / "study.png").write_text("of earlier rows")
+    monkeypatch.setattr("simqueue.runner.figures.draw", lambda *_: 1 / 0)
+    outcome = run_study(SMALL, draw=True)
+    assert (outcome.code, len(outcome.rows)) == (0, 2)
+    assert "the figure of study could not be drawn: ZeroDivisionError" in outcome.err
+    assert "could not be drawn" in (tmp_path / "out" / "report.html").read_text("utf-8")
+    assert not (tmp_path / "out" / "study.png").exists()
+
+
+@pytest.mark.parametrize("width", ["3.3", "nan", "1e6"])
+def test_a_width_that_is_not_in_millimetres_is_refused(run_study, width):
+    assert "from 40 to 1000 millimetres" in run_study(SMALL, f"--width={width}").err

@@ -1,0 +1,98 @@
+import math
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from markdown_it import MarkdownIt
+
+import simqueue as sq
+from simqueue.runner import tidy
+from simqueue.runner.tables import digits, typeset
+
+OLD = Path(__file__).parents[1] / "data" / "format1"
+TEXTS = [r"\input{x} 100% a_b & #1", "[a] *b* _c_ `d` <b>|</b> $x^2$ ~~y~~", '=β é ą 中 -- "q" &amp;']
+
+
+@pytest.fixture
+def awkward(tmp_path):
+    rows = [
+        (text, *[math.nan] * 6, text, "mean", 1.0, 2.0, -0.5, *[math.nan] * 3, f"warning: {text}", other)
+        for text in TEXTS
+        for other in TEXTS
+    ]
+    (tmp_path / "awkward.csv").write_text("".join(map(tidy.line, [(*tidy.COLUMNS, "law"), *rows])), "utf-8")
+    return tmp_path / "awkward.csv"
+
+
+def test_a_row_a_system_with_only_the_columns_that_name_it():
+    lines = typeset(OLD / "regime.csv", "latex").splitlines()
+    assert r"regime: mean, \ensuremath{\beta} = 1, \ensuremath{\delta} = 0.6\par\smallskip" in lines
+    # Table 1 of the paper prints 0.535, 0.400 and 0.551.
+    assert any(line.startswith("$10$ & $0.5351$ & $0.4003$ & $-25$ & $0.5511$ & $+3.0$") for line in lines)
+
+
+def test_markdown_shows_text_as_typed(awkward):
+    tokens = MarkdownIt().enable(["table", "strikethrough"]).parse(typeset(awkward, "markdown"))
+    cells = [tokens[i + 1].children for i, token in enumerate(tokens) if token.type in ("td_open", "th_open")]
+    assert {child.type for children in cells for child in children} == {"text"}
+    assert set(TEXTS) <= {children[0].content for children in cells}
+
+
+def test_latex_escapes_text(awkward):
+    assert r"\textbackslash{}input\{x\} 100\% a\_b \& \#1 & " in typeset(awkward, "latex")
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
+def test_latex_compiles_and_fits_the_page(awkward, tmp_path):
+    body = "\n".join(typeset(path, "latex") for path in (awkward, *OLD.glob("*.csv")))
+    (tmp_path / "t.tex").write_text(
+        f"\\documentclass{{article}}\\usepackage{{booktabs}}\\begin{{document}}\n{body}\n\\end{{document}}",
+        "utf-8",
+    )
+    log = subprocess.check_output(
+        ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "t"], cwd=tmp_path
+    )
+    assert b"Overfull" not in log
+
+
+def test_a_csv_that_a_spreadsheet_saved_again(tmp_path):
+    text = (OLD / "simulated.csv").read_text("utf-8").replace(",", ";")
+    (tmp_path / "s.csv").write_text(re.sub(r"(;-?\d+)\.", r"\1,", text), "utf-16", newline="\r\n")
+    assert typeset(tmp_path / "s.csv", "latex") == typeset(OLD / "simulated.csv", "latex")
+
+
+@pytest.mark.parametrize(
+    ("edit", "cause"),
+    [
+        (lambda text: "", "no result CSV"),
+        (lambda text: "date,calls\n1,2", "lacks method"),
+        (lambda text: text.splitlines()[0], "no rows"),
+        (lambda text: text[:-30], "line 28 has"),
+        (lambda text: text.replace(",10,", ",ten,"), "line 2: capacity is 'ten'"),
+    ],
+)
+def test_a_broken_csv_is_refused(tmp_path, edit, cause):
+    (tmp_path / "x.csv").write_text(edit((OLD / "regime.csv").read_text("utf-8")))
+    with pytest.raises(sq.InvalidInputError, match=f"x.csv: .*{cause}"):
+        typeset(tmp_path / "x.csv", "latex")
+
+
+@given(st.floats(-1e300, 1e300))
+def test_four_digits_are_right(number):
+    assert float(digits.significant(number, 4)) == pytest.approx(number, rel=5.1e-4, abs=1e-320)
+
+
+def test_digits_follow_the_interval_and_tell_parameters_apart():
+    assert digits.estimate(2.11348, 2.05, 2.17) == "2.113 ± 0.063"
+    assert digits.estimate(2.3491e-6, 2.33e-6, 2.371e-6) == "(2.349 ± 0.022)e-6"
+    assert digits.parameters([0.999999, 0.5]) == {0.999999: "0.999999", 0.5: "0.5"}
+    assert digits.parameters([1373291.0, 1e9]) == {1373291: "1373291", 1e9: "1e9"}
+
+
+def test_the_command_prints_latex_unless_told_otherwise(cli):
+    assert cli("table", OLD / "regime.csv").out == typeset(OLD / "regime.csv", "latex") + "\n"
+    assert "Did you mean 'markdown'" in cli("table", OLD / "regime.csv", "--format", "markdwn").err
