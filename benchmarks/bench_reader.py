@@ -1,4 +1,4 @@
-"""Reading a log of events takes linear time."""
+"""Reading a log of events takes linear time, and a file past a limit is refused quickly."""
 
 import sys
 import tempfile
@@ -22,6 +22,20 @@ def fit_log(events: int) -> tuple[float, int]:
         return peak_memory([sys.executable, "-m", "simqueue", "fit", str(path), "--period=1h"])
 
 
+def refuse(million: bytes) -> tuple[float, int]:
+    """The seconds and memory that `fit` takes to refuse 25 times these bytes, for passing a limit."""
+    script = (
+        "import subprocess, sys;"
+        "done = subprocess.run([sys.executable, '-m', 'simqueue', 'fit', sys.argv[1]], capture_output=True);"
+        "sys.exit(b'the limit' not in done.stderr)"
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "counts.csv")
+        with path.open("wb") as file:
+            file.writelines([million] * 25)
+        return peak_memory([sys.executable, "-c", script, str(path)])
+
+
 def run() -> Iterator[Ratio]:
     (short, _), (long, memory) = fit_log(10**6), fit_log(10**7)
     yield Ratio(
@@ -30,3 +44,7 @@ def run() -> Iterator[Ratio]:
         at_most=11,
         detail=f"{long:.0f} s, {memory / 2**20:.1f} GiB",
     )
+    for what, cell in (("25 million counts", b"1234567\n"), ("one line of 200 MB", b"1234567,")):
+        seconds, memory = refuse(cell * 10**6)
+        yield Ratio(f"refusing {what}, time against 10 s", seconds / 10, at_most=1, detail=f"{seconds:.1f} s")
+        yield Ratio(f"refusing {what}, memory against 1 GiB", memory / 2**20, at_most=1)

@@ -41,5 +41,5 @@ def guessed_code_page(data: bytes) -> str:
         return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", data) else "cp1252"
     from charset_normalizer import from_bytes
 
-    best = from_bytes(sample).best()
-    return best.encoding if best and not best.encoding.startswith("utf") else "latin-1"
+    fitting = (match.encoding for match in from_bytes(sample) if not match.encoding.startswith("utf"))
+    return next((name for name in fitting if b"a0,\n".decode(name, "replace") == "a0,\n"), "latin-1")

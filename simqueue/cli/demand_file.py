@@ -24,9 +24,12 @@ FileOptions = dict[str, Any]
 
 _FILE_OPTIONS: dict[str, tuple[Any, str]] = {
     "count": (str, "The column of counts, or FIRST:LAST for one an interval."),
-    "time": (list[str], "The column of times; twice for a date and a time of day."),
+    "time": (list[str], "The column of times; repeat it for a time in parts, such as date and hour."),
     "period": (str, "Sum to periods such as 15min, 1h, 1d, 1w or 1month."),
     "events": (bool, "Each row is one event."),
+    "where": (list[str], "COLUMN=VALUE: read only these rows. Repeatable."),
+    "timezone": (str, "The zone of the local times, such as Europe/Berlin."),
+    "skip_invalid": (bool, "Leave out and list rows with an invalid time or count."),
     "date_order": (str, "dmy, mdy or ymd, where the dates leave it open."),
     "decimal": (str, "point or comma, where the numbers leave it open."),
     "sheet": (str, "The workbook's sheet."),
@@ -65,7 +68,7 @@ def with_file_options(command: Callable[..., None]) -> Callable[..., None]:
 def read(file: str, reading: FileOptions) -> "DemandSeries":
     from simqueue.reading import ReadOptions, read_series
 
-    return read_series(file, ReadOptions(**reading))
+    return read_series(file, ReadOptions.of(**reading))
 
 
 def read_and_fit(

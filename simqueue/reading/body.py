@@ -1,19 +1,26 @@
 """The rows below the header: data, and the totals, notes and blank rows among it."""
 
 import itertools
-from collections import defaultdict
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from simqueue.model import FloatArray, IntArray, InvalidInputError
-from simqueue.reading.layout import Column, Layout, is_comment, is_damaged, is_total, key, kind_of
-from simqueue.reading.numbers import parse_counts, readings
-from simqueue.reading.sources import Row, Source, clean, clean_column
+from simqueue.reading.account import Account, InvalidTimeError
+from simqueue.reading.cells import Row, clean, clean_column
+from simqueue.reading.columns import Column, is_comment, is_damaged, is_total, key, kind_of
+from simqueue.reading.groups import Key
+from simqueue.reading.layout import Layout
+from simqueue.reading.numbers import UNSAVED, parse_counts, readings
+from simqueue.reading.parts import Timing
+from simqueue.reading.sources import Source, check_saved, unsaved_error
+from simqueue.reading.spellings import garbled_hint
 from simqueue.reading.times import TimeParser, Times
 
 MAX_COUNTS = 10**7
+TOO_MANY_COUNTS = f"the file has more than {MAX_COUNTS:,} counts, the limit"
 _BLOCK = 20_000
 _MAX_ODD_ROWS = 100_000
 
@@ -27,102 +34,140 @@ class _Odd(NamedTuple):
 
 
 class Body:
-    def __init__(self, source: Source, layout: Layout) -> None:
-        self._source, self._layout = source, layout
+    def __init__(self, source: Source, layout: Layout, chosen: list[Column], account: Account) -> None:
+        """`chosen` are the columns of `--where`, in which even "Total" marks a row that is wanted."""
+        self._source, self._layout, self._account = source, layout, account
+        self._chosen = {column.index for column in chosen}
         self._header = [key(name) for name in layout.header if name]
         self._odd: list[_Odd] = []
         self._breaks: list[int] = []  # Lines after which only notes are expected: blank rows and totals.
-        self.lines: IntArray | None = None
+        self.lines: IntArray = np.empty(0, np.int64)
         """The line of each row of data, once a column has been read."""
-        self.left_out: dict[str, list[int]] = defaultdict(list)
-        self.notes: list[str] = []
-        if layout.above:
-            self.left_out["title or comment"] = list(layout.above)
+        account.left_out["title or comment"] += layout.above
 
-    def times(self, columns: list[Column], order: str | None) -> Times:
-        parser, rows, lines = TimeParser(order), self._rows(), []
+    def times(self, timing: Timing, order: str | None) -> Times:
+        parser, rows, lines = TimeParser(order, self._source.day_zero, self._account), self._rows(), []
         while block := list(itertools.islice(rows, _BLOCK)):
             numbers, raw = zip(*block, strict=True)
-            cells = [clean_column(raw, column.index) for column in columns]
-            read = parser.add(cells, numbers)
-            lines.append(np.array(numbers)[read])
-            for index in np.flatnonzero(~read):
+            cells = [self._cells(raw, numbers, column) for column in timing.columns]
+            spelled, valid = parser.add(timing.texts(cells), numbers)
+            lines.append(np.array(numbers)[valid])
+            for index in np.flatnonzero(~valid):
                 value = " ".join(column[index] for column in cells).strip()
-                self._set_aside(numbers[index], list(map(clean, raw[index])), value)
+                if spelled[index]:
+                    hour = ": hour 24 exists only as 24:00" if re.search(r"(?<![\d:])24:\d", value) else ""
+                    defect = f"{value!r} is not a valid date or time{hour}"
+                    self._account.invalid(numbers[index], defect, InvalidTimeError)
+                else:
+                    self._set_aside(numbers[index], list(map(clean, raw[index])), value)
         self.lines = np.concatenate(lines)
         if not self.lines.size:
-            example = next((f", such as {odd.value!r} on line {odd.line}" for odd in self._odd), "")
-            raise InvalidInputError(f"the values of {columns[0].name!r} are not dates or times{example}")
-        return parser.finish()
+            examples = (
+                f", such as {odd.value[:60]!r} on line {odd.line}{garbled_hint(odd.value)}"
+                for odd in self._odd
+            )
+            raise InvalidTimeError(
+                f"the values of {timing.columns[0].name!r} are not dates or times{next(examples, '')}"
+            )
+        times = parser.finish()
+        timing.check_years(times.wall)
+        return times
 
     def finish_events(self) -> None:
-        self._settle_odd_rows("is not a date or time", may_be_blank=True)
+        self._settle_odd_rows(timed=True, may_be_blank=True)
 
     def counts(self, columns: list[Column], decimal: str | None) -> FloatArray:
         """A row of counts for each row of data, NaN where one is missing."""
-        timed = None if self.lines is None else set(self.lines.tolist())
-        width = self._layout.width
+        timed, width = bool(self.lines.size), self._layout.width
         cells: list[str] = []
         lines = []
-        for line, raw in self._rows():
-            if timed is not None and line not in timed:
-                continue
+        for line, raw in self._data_rows() if timed else self._rows():
             row = list(map(clean, raw))
             own = [row[column.index] if len(row) > column.index else "" for column in columns]
-            if timed is None and not self._is_data(row, own):
+            if UNSAVED in own and (timed or not self._is_total(row)):
+                raise unsaved_error(line, columns[own.index(UNSAVED)].name)
+            if not timed and not self._is_data(row, own):
                 self._set_aside(line, row, next(filter(None, own), ""))
                 continue
             if any(row[width:]) and kind_of(next(filter(None, row[width:]))) == "number":
-                raise InvalidInputError(
+                self._account.invalid(
+                    line,
                     f"line {line} has more fields than the table has columns; a count written like 1,234 or "
-                    "3,5 needs quotes in a comma-separated file"
+                    "3,5 needs quotes in a comma-separated file",
                 )
+                own = [""] * len(own)
             cells += own
             lines.append(line)
             if len(cells) > MAX_COUNTS:
-                raise InvalidInputError(f"the file has more than {MAX_COUNTS:,} counts, the limit")
+                raise InvalidInputError(TOO_MANY_COUNTS)
         self.lines = np.array(lines, dtype=np.int64)
-        values, note = parse_counts(
-            cells, np.repeat(lines, len(columns)).tolist(), decimal, self._source.usual_decimal
-        )
-        self.notes += filter(None, [note])
+        at = np.repeat(lines, len(columns)).tolist()
+        values = parse_counts(cells, at, decimal, self._source.usual_decimal, self._account)
         table = values.reshape(-1, len(columns))
         if np.isnan(table).all():
-            raise InvalidInputError(
-                f"{columns[0].name!r} has no counts; a workbook's formulas need saved values"
-            )
-        if timed is None:
+            raise InvalidInputError(f"{columns[0].name!r} has no counts")
+        if not timed:
             table = self._without_bare_total(table)
         total = float(np.nansum(table[:, 0]))
         for odd in self._odd[:]:
             if odd.line > self.lines[-1] and any(total in map(float, readings(cell)) for cell in odd.cells):
                 self._odd.remove(odd)
                 self._leave_out("total", odd.line)
-        self._settle_odd_rows(
-            "is not a count" if timed is None else "is not a date or time", may_be_blank=False
-        )
+        self._settle_odd_rows(timed=timed, may_be_blank=False)
         return table
 
+    def with_gaps(self, table: FloatArray) -> FloatArray:
+        """Where only its place gives a row's period, one that is blank or skipped must keep that place."""
+        lines, gaps = self.lines, np.setdiff1d(list(self._account.skipped), self.lines).tolist()
+        blank = [line for line in self._account.left_out.get("blank row", []) if lines[0] < line < lines[-1]]
+        unread = lines[-1] - lines[0] + 1 - len(lines) - sum(lines[0] < line < lines[-1] for line in gaps)
+        # In a lone column a blank row is a blank count, unless the whole file is double-spaced.
+        if len(self._layout.columns) == 1 and len(blank) == unread < len(table) / 2:
+            gaps += blank
+        return np.insert(table, np.searchsorted(lines, gaps), np.nan, axis=0)
+
+    def keys(self, columns: list[Column]) -> list[Key]:
+        """The labels in these columns, for the rows of data."""
+        labels: list[dict[str, int]] = [{} for _ in columns]
+        codes: list[list[int]] = [[] for _ in columns]
+        rows = self._data_rows() if columns else iter(())
+        while block := [row for _, row in itertools.islice(rows, _BLOCK)]:
+            for column, known, found in zip(columns, labels, codes, strict=True):
+                found += [
+                    known.setdefault(cell[:200], len(known)) for cell in clean_column(block, column.index)
+                ]
+        parts = zip(columns, labels, codes, strict=True)
+        return [Key(column.name, list(known), np.array(found)) for column, known, found in parts]
+
     def numbers(self, column: Column) -> list[float]:
-        """The plain numbers in `column`, for the rows whose counts were read."""
-        wanted, found = set([] if self.lines is None else self.lines.tolist()), []
-        for line, row in self._rows():
-            if line in wanted:
-                cell = clean(row[column.index]) if len(row) > column.index else ""
-                if not (values := readings(cell)):
-                    raise InvalidInputError(
-                        f"line {line}: {cell!r} in {column.name!r} is not a period's number"
-                    )
-                found.append(float(max(values)))
+        """The plain numbers in `column`, for the rows of data."""
+        found = []
+        for line, row in self._data_rows():
+            [cell] = self._cells([row], [line], column)
+            if not (values := readings(cell)):
+                raise InvalidInputError(f"line {line}: {cell!r} in {column.name!r} is not a period's number")
+            found.append(float(max(values)))
         return found
 
     def _rows(self) -> Iterator[Row]:
         return itertools.dropwhile(lambda row: row[0] < self._layout.first_line, self._source.rows())
 
+    def _data_rows(self) -> Iterator[Row]:
+        wanted = np.bincount(self.lines).astype(bool).tobytes()
+        return (row for row in self._rows() if row[0] < len(wanted) and wanted[row[0]])
+
+    def _cells(self, rows: Sequence[list[str]], lines: Sequence[int], column: Column) -> list[str]:
+        cells = clean_column(rows, column.index)
+        check_saved(cells, lines, column.name)
+        return cells
+
+    def _is_total(self, row: list[str]) -> bool:
+        return is_total([cell for index, cell in enumerate(row) if index not in self._chosen])
+
     def _is_data(self, row: list[str], own: list[str]) -> bool:
         kinds = [kind_of(cell) for cell in own]
         if "number" in kinds:
-            return len(row) == 1 or not (is_total(row) or is_comment(row))
+            return len(row) == 1 or not (self._is_total(row) or is_comment(row))
         # Beside other values, or spelled out, a missing count is still a period.
         return (
             not any(kinds)
@@ -135,7 +180,6 @@ class Body:
         return 0 < len(first) < 12 and not is_total(row)
 
     def _without_bare_total(self, table: FloatArray) -> FloatArray:
-        assert self.lines is not None
         others = table[:-1]
         if np.count_nonzero(others > 0) < 5 * table.shape[1] or not np.array_equal(
             np.nansum(others, axis=0), table[-1]
@@ -152,7 +196,7 @@ class Body:
             self._leave_out("title or comment", line)
         elif [key(cell) for cell in cells if cell] == self._header:
             self._leave_out("repeated header", line)
-        elif is_total(cells):
+        elif self._is_total(cells):
             self._leave_out("total", line)
         else:
             self._odd.append(_Odd(line, cells, value))
@@ -163,22 +207,25 @@ class Body:
                 )
 
     def _leave_out(self, what: str, line: int) -> None:
-        self.left_out[what].append(line)
+        self._account.left_out[what].append(line)
         self._breaks.append(line)
 
-    def _settle_odd_rows(self, defect: str, *, may_be_blank: bool) -> None:
+    def _settle_odd_rows(self, *, timed: bool, may_be_blank: bool) -> None:
         """Below the data, a row of words is a footnote. Anything else would be lost data: an error."""
-        assert self.lines is not None
         last = self.lines[-1]
         gap = min((line for line in self._breaks if line > last), default=np.inf)
         for line, cells, value in self._odd:
             first = next(filter(None, cells))
             worded = sum(map(str.isalpha, first)) > max(2, sum(map(str.isdigit, first)))
+            worded |= timed and not any(map(str.isalnum, "".join(cells)))  # A rule drawn under the table.
             valued = any(kind_of(cell) not in ("", "text") for cell in cells)
             alone = sum(map(bool, cells)) == 1 < len(self._layout.columns)
             if worded and not is_damaged(value) and ((line > last and (line > gap or not valued)) or alone):
-                self.left_out["footnote"].append(line)
+                self._account.left_out["footnote"].append(line)
             elif may_be_blank and not kind_of(value):
-                self.left_out["event without a time"].append(line)
+                self._account.left_out["event without a time"].append(line)
+            elif timed:
+                defect = f"{value[:60]!r} is not a date or time{garbled_hint(value)}"
+                self._account.invalid(line, defect, InvalidTimeError)
             else:
-                raise InvalidInputError(f"line {line}: {value[:60]!r} {defect}")
+                self._account.invalid(line, f"{value[:60]!r} is not a count")

@@ -1,77 +1,23 @@
 """Where a file's table starts, what its columns are called, and what each holds."""
 
+import functools
 import itertools
 import re
-import unicodedata
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from simqueue.model import InvalidInputError, checks
-from simqueue.reading.numbers import is_count, is_missing, readings
-from simqueue.reading.sources import TICKET, Source, clean
-from simqueue.reading.spellings import spelling_of
+from simqueue.reading.cells import MAX_COLUMNS, clean
+from simqueue.reading.columns import Column, is_comment, is_damaged, key, kind_of, listed
+from simqueue.reading.numbers import UNSAVED, is_suppressed
+from simqueue.reading.options import ReadOptions
+from simqueue.reading.sources import Source, unsaved_error
+from simqueue.reading.spellings import SHORT_MONTH, garbled_hint, spelling_of
 
 _SAMPLE_ROWS, _SAMPLE_CELLS = 2000, 50_000
 _HEADER_ROWS = 40
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
-_TOTAL_WORDS = r"totals?|totale|totaal|sum|summe|somme|suma|gesamt\w*|insgesamt|average|mean|overall"
-_TOTAL = re.compile(rf"\W*(grand |sub-?)?({_TOTAL_WORDS})\b", re.IGNORECASE)
-_DAMAGED = re.compile(
-    r"-?inf(inity)?|#[a-z/0]+[!?]|(about|approx\.?|ca\.?|[<>~≈]=?)? ?-?\d\S*", re.IGNORECASE
-)
-
-
-def key(name: str) -> str:
-    """A name without its case, padding and accents, and with any separator between words as one space."""
-    letters = "".join(
-        c for c in unicodedata.normalize("NFKD", name).casefold() if not unicodedata.combining(c)
-    )
-    return " ".join(re.split(r"[\s_-]+", letters)).strip().removeprefix("# ")
-
-
-def is_comment(cells: list[str]) -> bool:
-    first = next(filter(None, cells), "")
-    return first.startswith(("#", "//")) and not (
-        is_missing(first) or is_damaged(first) or TICKET.fullmatch(first)
-    )
-
-
-def is_damaged(cell: str) -> bool:
-    """Whether text is a value gone wrong, such as 12a, <5 or #DIV/0!, and so no heading or footnote."""
-    return bool(_DAMAGED.fullmatch(cell))
-
-
-def is_total(cells: list[str]) -> bool:
-    return any(map(_TOTAL.match, cells))
-
-
-def kind_of(cell: str) -> str:
-    """One of "number", "date" (with or without a time), "clock", "text", or "" for a missing value."""
-    if is_missing(cell):
-        return ""
-    if readings(cell):
-        return "number"
-    spelling = spelling_of(cell)
-    return "text" if spelling is None else "date" if spelling.dates else "clock"
-
-
-@dataclass(frozen=True)
-class Column:
-    index: int
-    names: tuple[str, ...]
-    """Its cell in the header row, then in the other rows above the data."""
-    kind: str
-    sample: tuple[str, ...]
-
-    @property
-    def name(self) -> str:
-        return self.names[0] if self.names and self.names[0] else f"column {self.index + 1}"
-
-    @property
-    def holds_counts(self) -> bool:
-        """Mostly whole numbers; a stray fraction must lead to an error, not to another column."""
-        whole = sum(any(is_count(abs(value)) for value in readings(cell)) for cell in self.sample)
-        return self.kind == "number" and 2 * whole >= len(self.sample)
 
 
 @dataclass(frozen=True)
@@ -82,7 +28,7 @@ class Layout:
     above: list[int]
     """The lines of the titles and comments that were passed over."""
 
-    @property
+    @functools.cached_property
     def width(self) -> int:
         """How many fields a row should have: as many as the header, or else as most rows."""
         named = [column.index for column in self.columns if any(column.names)]
@@ -111,17 +57,13 @@ class Layout:
         raise InvalidInputError(f"{flag}: there is no column {name!r}; the file has {listed(names)}{hint}")
 
 
-def listed(names: list[str]) -> str:
-    quoted = [repr(name) for name in names]
-    return ", ".join(quoted if len(names) <= 20 else [*quoted[:14], "...", *quoted[-2:]])
-
-
-def find_layout(source: Source, wanted: list[str]) -> Layout:
-    """`wanted` has the column names that the user gave, which help to spot a header made of numbers."""
+def find_layout(source: Source, options: ReadOptions) -> Layout:
     rows, cells = [], 0
     for line, raw in itertools.islice(((n, r) for n, r in source.rows() if any(map(clean, r))), _SAMPLE_ROWS):
+        if len(raw) > MAX_COLUMNS:
+            raise InvalidInputError(f"line {line} has more than {MAX_COLUMNS:,} columns, the limit")
         rows.append((line, [clean(cell) for cell in raw]))
-        if (cells := cells + len(raw)) > _SAMPLE_CELLS and len(rows) > _HEADER_ROWS:
+        if (cells := cells + len(raw)) > (_SAMPLE_CELLS if len(rows) > _HEADER_ROWS else 2 * MAX_COLUMNS):
             break
     table = [
         (line, row) for line, row in rows if not is_comment(row) and not row[0].lower().startswith("sep=")
@@ -129,12 +71,24 @@ def find_layout(source: Source, wanted: list[str]) -> Layout:
     width = max((len(row) for _, row in table), default=0)
     grid = [row + [""] * (width - len(row)) for _, row in table]
     kinds = [[kind_of(cell) for cell in row] for row in grid]
+    for number, row in enumerate(grid[:_HEADER_ROWS]):
+        for index, cell in enumerate(row):  # In the top row, or named by the user, X is a column's name.
+            if is_suppressed(cell) and (not number or cell == options.count):
+                kinds[number][index] = "text"
     column_kinds = [_column_kind(list(column)) for column in zip(*kinds, strict=True)]
-    start = _first_data_row(grid, kinds, column_kinds, wanted)
+    if set(column_kinds) <= {"", "text"}:
+        for line, row in (pair for pair in table if UNSAVED in pair[1]):
+            raise unsaved_error(line, f"column {row.index(UNSAVED) + 1}")
+        garbled = next(filter(None, (garbled_hint(row[0]) for row in grid[1:3])), "")
+        raise InvalidInputError(f"the file has no counts or times in it{garbled}")
+    # The names that the user gave help to spot a header made of numbers.
+    span = options.count.split(":") if options.count and options.count.count(":") == 1 else []
+    start = _first_data_row(grid, kinds, column_kinds, [*options.time, *span])
 
     first_line = table[start][0]
     comment = next((row for line, row in rows[::-1] if line < first_line and is_comment(row)), [])
     headings = _headings(grid[:start], grid[start:], comment)
+    labels = _labels(headings, grid[:start], width)
     columns = []
     for index, kind in enumerate(column_kinds):
         body = zip(grid[start:], kinds[start:], strict=True)
@@ -142,7 +96,13 @@ def find_layout(source: Source, wanted: list[str]) -> Layout:
         if kind == "number" and len(sample) > 2 and all(map(_COMPACT_DATE.fullmatch, sample)):
             kind = "date"
         names = tuple(row[index] for row in headings if index < len(row))
-        columns.append(Column(index, names, kind if sample else "", sample))
+        if kind == "date" and _are_days_without_years(sample):
+            kind = "text"
+        name, aliases = labels[index]
+        unsaved = (
+            line for (line, _), row in zip(table[start:], grid[start:], strict=True) if row[index] == UNSAVED
+        )
+        columns.append(Column(index, names + aliases, kind if sample else "", sample, name, next(unsaved, 0)))
     header = headings[0] if headings else []
     named = list(filter(None, header))
     above = [line for line, row in rows if line < first_line and list(filter(None, row)) != named]
@@ -160,6 +120,38 @@ def _headings(above: list[list[str]], data: list[list[str]], comment: list[str])
     return [] if only_a_title else headings
 
 
+def _labels(
+    headings: list[list[str]], above: list[list[str]], width: int
+) -> list[tuple[str, tuple[str, ...]]]:
+    """Each column's name, and its name under a header of two rows, whose upper cells span to the right."""
+    header = [*(headings[0] if headings else []), *[""] * width][:width]
+    upper = lower = [""] * width
+    if (
+        len(above) > 1
+        and header in above[-2:]
+        and all(any(row[1:]) or row is above[-1] for row in above[-2:])
+    ):
+        upper, lower = above[-2:]
+    spanning: Iterator[str] = itertools.accumulate(upper, lambda left, cell: cell or left)
+    both = [f"{top} {cell}" if top and cell else "" for top, cell in zip(spanning, lower, strict=True)]
+    uses = Counter(header)
+    return [
+        (
+            (both[i] if uses[name] > 1 and name else "") or name or lower[i] or upper[i] or f"column {i + 1}",
+            (both[i],) if both[i] else (),
+        )
+        for i, name in enumerate(header)
+    ]
+
+
+def _are_days_without_years(sample: tuple[str, ...]) -> bool:
+    """Whether Jan-23 is a day: from row to row its number changes more often than its month."""
+    found = [match for cell in dict.fromkeys(sample) if (match := SHORT_MONTH.fullmatch(cell))]
+    pairs = list(itertools.pairwise(found))
+    same_month, same_year = (sum(a[part] == b[part] for a, b in pairs) for part in ("name", "y"))
+    return same_month > same_year
+
+
 def _column_kind(kinds: list[str]) -> str:
     """The commonest kind of value. Text wins only by a wide margin, since headings and notes are text."""
     counts = Counter(kinds)
@@ -173,8 +165,6 @@ def _first_data_row(
     grid: list[list[str]], kinds: list[list[str]], column_kinds: list[str], wanted: list[str]
 ) -> int:
     typed = [index for index, kind in enumerate(column_kinds) if kind not in ("", "text")]
-    if not typed:
-        raise InvalidInputError("the file has no counts or times in it")
     # A lone date in a title does not make a column of dates.
     dates = [
         i
@@ -189,6 +179,10 @@ def _first_data_row(
         and _is_flawed_data(grid[start - 1], kinds[start - 1], typed, dates)
     ):
         start -= 1
+    # Under a header, a row with a count is data even where its label is no week or month.
+    if dates and start > 1 and (spelling := spelling_of(grid[start][dates[0]])) and spelling.unit != "day":
+        above = [[kinds[n][i] for i in typed] for n in (start - 2, start - 1)]
+        start -= set(above[0]) == {"text"} and "number" in above[1] and above[1].count("text") == 1
     # Values may also stand above or in the header: a year in a title, or hours as column names.
     names = set(map(key, wanted))
     has_header = any(all(row[i] == "text" for i in typed) for row in kinds[:start])
@@ -204,4 +198,8 @@ def _is_flawed_data(cells: list[str], kinds: list[str], typed: list[int], dates:
     """Whether a row above the first good one is data too: missing values, or a mistyped date."""
     if not dates:
         return all((cells[i] and not kinds[i]) or is_damaged(cells[i]) for i in typed)
-    return sum(map(str.isdigit, cells[dates[0]])) > len(cells[dates[0]]) / 2 and "number" in kinds
+    date = cells[dates[0]]
+    digits = sum(map(str.isdigit, date))
+    return (
+        digits > len(date) / 2 or date == UNSAVED or bool(digits and garbled_hint(date))
+    ) and "number" in kinds

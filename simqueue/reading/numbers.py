@@ -8,28 +8,16 @@ from decimal import Decimal
 import numpy as np
 
 from simqueue.model import FloatArray, InvalidInputError
+from simqueue.reading.account import Account
 
 MAX_COUNT = 10**15
 """Below 2⁵³, so that a float holds every count exactly."""
 
-_MISSING = {
-    "",
-    "na",
-    "n/a",
-    "n.a.",
-    "nan",
-    "<na>",
-    "null",
-    "none",
-    "#n/a",
-    "missing",
-    "-",
-    "--",
-    "–",
-    "—",
-    ".",
-    "?",
-}
+UNSAVED = "<formula with no saved value>"
+"""Stands in a workbook's cell for one."""
+
+_MISSING = {"", *"na n/a n.a. nan <na> null none #n/a missing - -- – — . ?".split()}  # noqa: SIM905
+_SUPPRESSED = {*"x xx xxx * ** *** .. ... … : [x] [c] (x) (s) (d) suppressed".split()}  # noqa: SIM905
 _NAMES = {".": "point", ",": "comma"}
 
 
@@ -43,7 +31,12 @@ _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
 def is_missing(cell: str) -> bool:
-    return cell.casefold() in _MISSING
+    return cell.casefold() in _MISSING or is_suppressed(cell) or cell == UNSAVED
+
+
+def is_suppressed(cell: str) -> bool:
+    """Whether it is a mark that statistical offices print in the place of a count that they withhold."""
+    return cell.casefold() in _SUPPRESSED
 
 
 def number(cell: str, decimal: str) -> Decimal | None:
@@ -64,9 +57,9 @@ def is_count(value: Decimal | None) -> bool:
 
 
 def parse_counts(
-    cells: Sequence[str], lines: Sequence[int], stated: str | None, usual: str
-) -> tuple[FloatArray, str]:
-    """The counts, NaN where missing, and a note if a separator had to be judged.
+    cells: Sequence[str], lines: Sequence[int], stated: str | None, usual: str, account: Account
+) -> FloatArray:
+    """The counts, NaN where missing.
 
     `stated` is the user's decimal mark, and `usual` the one that goes with the file's delimiter.
     """
@@ -74,25 +67,24 @@ def parse_counts(
     known = {cell: float(cell) for cell in distinct if cell.isdecimal() and len(cell) < 16}
     written = [cell for cell in distinct if cell not in known]
 
-    def fault(cell: str, what: str) -> InvalidInputError:
-        return InvalidInputError(f"line {lines[cells.index(cell)]}: the count {cell[:40]!r} {what}")
-
     values = {mark: [number(cell, mark) for cell in written] for mark in ([stated] if stated else _PATTERNS)}
-    valid = [mark for mark, found in values.items() if all(map(is_count, found))]
-    if not valid:
-        # Blame a cell under the mark that explains the most cells.
+    if not any(all(map(is_count, found)) for found in values.values()):
+        # Blame the cells that are no counts under the mark that explains the most.
         found = min(
             values.values(), key=lambda found: (sum(not is_count(v) for v in found), found.count(None))
         )
-        cell, value = next(pair for pair in zip(written, found, strict=True) if not is_count(pair[1]))
-        value = (
-            min(readings(cell), default=None)
-            if value is None and not any(map(is_count, readings(cell)))
-            else value
+        defects = {cell: _defect(cell, v) for cell, v in zip(written, found, strict=True) if not is_count(v)}
+        for cell, line in zip(cells, lines, strict=True):
+            if cell in defects:
+                account.invalid(
+                    line, f"the count {cell[:40]!r} {defects[cell]}; a count is a whole number from 0"
+                )
+        return parse_counts(
+            ["" if cell in defects else cell for cell in cells], lines, stated, usual, account
         )
-        raise fault(cell, f"{_defect(value)}; a count is a whole number from 0")
 
-    mark, note = usual if usual in valid else valid[0], ""
+    valid = [mark for mark, found in values.items() if all(map(is_count, found))]
+    mark = usual if usual in valid else valid[0]
     two_way = [cell for cell in written if len(readings(cell)) > 1]
     if two_way and not stated:
         grouping = mark not in two_way[0]
@@ -102,10 +94,16 @@ def parse_counts(
         ):
             meanings = {name: float(number(two_way[0], sign) or 0) for sign, name in _NAMES.items()}
             choices = " or ".join(f"{value:g} (--decimal {name})" for name, value in meanings.items())
-            raise fault(two_way[0], f"could be {choices}")
-        note = f"{two_way[0]} is read as {int(number(two_way[0], mark) or 0)}; --decimal changes that"
+            raise InvalidInputError(
+                f"line {lines[cells.index(two_way[0])]}: the count {two_way[0]!r} could be {choices}"
+            )
+        account.notes.append(
+            f"{two_way[0]} is read as {int(number(two_way[0], mark) or 0)}; --decimal changes that"
+        )
+    if marks := [cell for cell in dict.fromkeys(cells) if is_suppressed(cell)]:
+        account.notes.append(f"{marks[0]!r} is read as a suppressed count, which is missing and not 0")
     known |= {cell: float(value or 0) for cell, value in zip(written, values[mark], strict=True)}
-    return np.array([known.get(cell, math.nan) for cell in cells]), note
+    return np.array([known.get(cell, math.nan) for cell in cells])
 
 
 def _plausible(
@@ -120,7 +118,9 @@ def _plausible(
     return (is_usual and (bool(plain) or not both_valid)) or (bool(plain) and len(two_way) >= 5)
 
 
-def _defect(value: Decimal | None) -> str:
+def _defect(cell: str, value: Decimal | None) -> str:
+    if value is None and not any(map(is_count, readings(cell))):
+        value = min(readings(cell), default=None)
     if value is None:
         return "is not a number, or not written like the others"
     return "is negative" if value < 0 else f"is above {MAX_COUNT:g}" if value > MAX_COUNT else "is fractional"

@@ -6,9 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from simqueue.model import FloatArray, IntArray, InvalidInputError
-from simqueue.reading.times import DAY, Times
+from simqueue.reading.account import Account
+from simqueue.reading.fields import DAY
+from simqueue.reading.times import Times
 
 MAX_PERIODS = 10**7
+
+Window = tuple[int, int]
+"""From one instant up to another."""
 
 _WEEK = 7 * DAY
 _MONDAY = 4 * DAY  # 5 January 1970
@@ -18,6 +23,11 @@ _UNITS = {
     "h|hrs?|hours?|hourly": 3600,
     "d|days?|daily": DAY,
     "w|wks?|weeks?|weekly": _WEEK,
+}
+_CALENDAR_UNITS = {
+    "M|(?i:mo|months?|monthly)": 1,
+    "(?i:q|quarters?|quarterly)": 3,
+    "(?i:y|years?|yearly)": 12,
 }
 
 
@@ -32,8 +42,9 @@ class Period(NamedTuple):
     def parse(cls, text: str) -> "Period":
         if match := re.fullmatch(r"(\d{1,6}(?:\.\d+)?)?\s*([A-Za-z]+)", text.strip()):
             count, unit = float(match[1] or 1), match[2]
-            if re.fullmatch("M|(?i:mo|months?|monthly)", unit) and count.is_integer() and count:
-                return cls(months=int(count))
+            for names, months in _CALENDAR_UNITS.items():
+                if re.fullmatch(names, unit) and count.is_integer() and count:
+                    return cls(months=int(count) * months)
             for names, seconds in _UNITS.items():
                 if re.fullmatch(names, unit.lower()) and (count * seconds).is_integer() and count:
                     return cls(int(count * seconds), from_monday=seconds == _WEEK)
@@ -49,74 +60,79 @@ class Period(NamedTuple):
         )
         return f"{self.seconds // unit}{name}"
 
-    def slots(self, times: Times) -> IntArray:
-        """Each time's period, counted from that of the earliest."""
+    def slots(self, times: Times) -> tuple[IntArray, int]:
+        """Each time's period, counted from that of the earliest, and when that one begins."""
         if self.months:
-            months = times.wall.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
-            return (months - months.min()) // self.months
+            months = times.wall.astype("datetime64[s]").astype("datetime64[M]")
+            start = int(months.min().astype("datetime64[s]").astype(np.int64))
+            return (months - months.min()).astype(np.int64) // self.months, start
         # Days follow the clock on the wall; shorter periods must not repeat or skip when it changes.
         moments = times.instant if self.seconds % DAY else times.wall
-        first = moments.min()
-        origin = first - ((first - _MONDAY) % _WEEK if self.from_monday else first % DAY)
-        slots = (moments - origin) // self.seconds
-        return slots - slots.min()
+        first = int(moments.min())
+        start = first - ((first - _MONDAY) % _WEEK if self.from_monday else first % DAY) % self.seconds
+        return (moments - start) // self.seconds, start
 
-    def start(self, times: Times) -> int:
-        """When the period of the earliest time begins."""
-        if self.months:
-            return int(
-                times.wall.min()
-                .astype("datetime64[s]")
-                .astype("datetime64[M]")
-                .astype("datetime64[s]")
-                .astype(int)
-            )
-        first = int((times.instant if self.seconds % DAY else times.wall).min())
-        return first - ((first - _MONDAY) % _WEEK if self.from_monday else first % DAY) % self.seconds
+    def after(self, start: int, periods: int) -> int:
+        if not self.months:
+            return start + periods * self.seconds
+        month = np.datetime64(start, "s").astype("datetime64[M]") + periods * self.months
+        return int(month.astype("datetime64[s]").astype(np.int64))
 
 
 class Grid(NamedTuple):
     counts: FloatArray
     """A slot for every period from the first to the last, NaN where there is no count."""
-    period: Period | None
-    notes: list[str]
-    start: int = 0
-    """When the first period begins, in seconds since 1970."""
+    period: Period | None = None
+    start: int | None = None
+    """When the first period begins, in seconds since 1970 on a clock that is `offset` ahead of UTC."""
+    offset: int | None = None
 
 
-def bin_events(times: Times, period: Period) -> Grid:
+def bin_events(times: Times, period: Period, unusable: list[Window], account: Account) -> Grid:
     if not times.has_clock and period.seconds % DAY:
         raise InvalidInputError(f"--period {period} needs a time of day; name it in a second --time")
-    counts = np.bincount(_checked_slots(times, period)).astype(float)
-    empty = int(np.count_nonzero(counts == 0))
-    notes = [f"{len(times.wall):,} events; {empty:,} periods without one count as 0"]
-    if (longest := int(np.diff(np.flatnonzero(counts)).max(initial=1)) - 1) > max(len(counts) / 2, 10):
-        notes.append(f"{longest:,} periods in a row are empty: check for a mistyped date")
-    return Grid(counts, period, notes, period.start(times))
+    slots, start = _checked_slots(times, period)
+    counts = np.bincount(slots).astype(float)
+    longest = int(np.diff(np.flatnonzero(counts)).max(initial=1)) - 1
+    grid = _grid(counts, period, start, times, unusable)
+    empty = np.count_nonzero(grid.counts == 0)
+    account.notes.append(f"{len(slots):,} events; {empty:,} periods without one count as 0")
+    if longest > max(len(counts) / 2, 10):
+        account.notes.append(f"{longest:,} periods in a row are empty: check for a mistyped date")
+    return grid
 
 
-def bin_counts(times: Times, counts: FloatArray, lines: IntArray, period: Period | None) -> Grid:
+def bin_counts(
+    times: Times,
+    counts: FloatArray,
+    lines: IntArray,
+    period: Period | None,
+    unusable: list[Window],
+    account: Account,
+) -> Grid:
     order = np.argsort(times.instant, kind="stable")
     repeats = np.flatnonzero(np.diff(times.instant[order]) == 0)
+    repeats = repeats[np.searchsorted(np.ravel(unusable), times.instant[order[repeats]], "right") % 2 == 0]
     own = _own_period(times)
     if period is None and repeats.size:
         first, second = lines[order[repeats[0] : repeats[0] + 2]]
         raise InvalidInputError(
-            f"lines {first} and {second} have the same time. Name a column with the time of day in "
-            "a second --time, or give --period to add such rows up"
+            f"lines {first} and {second} have the same time. Choose one group of rows with --where, give "
+            "--period to add such rows up, or name a column with the time of day in a second --time"
         )
     if period is None:
-        if own is None or (slots := own.slots(times)).max() >= MAX_PERIODS:
-            return Grid(counts[order], None, ["the times are irregular, so each row is one period"])
-        return _grid(slots, counts, own, [])._replace(
-            start=own.start(times) if own.months else int(times.wall.min())
-        )
+        if own is None or (slots := own.slots(times)[0]).max() >= MAX_PERIODS:
+            account.notes.append("the times are irregular, so each row is one period")
+            return Grid(counts[order])
+        start = own.slots(times)[1] if own.months else int(times.instant.min())
+        return _grid(_sums(slots, counts, account), own, start, times, unusable)
     if own and not _divides(own, period):
         raise InvalidInputError(
             f"the rows are {own} apart, so --period {period} must be a whole multiple of that"
         )
-    slots = _checked_slots(times, period)
-    notes = [f"{repeats.size:,} rows repeat a time, and are added up"] if repeats.size else []
+    slots, start = _checked_slots(times, period)
+    if repeats.size:
+        account.notes.append(f"{repeats.size:,} rows repeat a time, and are added up")
     rows = np.bincount(slots)
     inner = rows[1:-1][rows[1:-1] > 0]
     if inner.size:
@@ -125,32 +141,41 @@ def bin_counts(times: Times, counts: FloatArray, lines: IntArray, period: Period
         least = inner.min() * (0.9 if period.months else 1)
         cut = [end for end in (0, len(rows) - 1) if rows[end] < least]
         if cut:
-            notes.append(f"left out: {len(cut)} incomplete periods at the ends of the file")
+            account.notes.append(f"left out: {len(cut)} incomplete periods at the ends of the file")
             kept = ~np.isin(slots, cut)
-            times = times._replace(wall=times.wall[kept], instant=times.instant[kept])
+            start = period.after(start, int(slots[kept].min()))
             slots, counts = slots[kept] - slots[kept].min(), counts[kept]
         if (short := np.count_nonzero(inner < usual)) and not period.months:
-            notes.append(f"{short:,} periods have fewer than the usual {usual} rows, and sum those they have")
-    return _grid(slots, counts, period, notes)._replace(start=period.start(times))
+            account.notes.append(
+                f"{short:,} periods have fewer than the usual {usual} rows, and sum those they have"
+            )
+    return _grid(_sums(slots, counts, account), period, start, times, unusable)
 
 
-def _grid(slots: IntArray, counts: FloatArray, period: Period, notes: list[str]) -> Grid:
+def _sums(slots: IntArray, counts: FloatArray, account: Account) -> FloatArray:
     sums, rows = np.bincount(slots, counts), np.bincount(slots)  # A blank count makes its period's sum NaN.
     if blank := np.count_nonzero(np.isnan(sums)):
-        notes.append(f"left out: {blank:,} periods with a blank count")
+        account.notes.append(f"left out: {blank:,} periods with a blank count")
     if absent := np.count_nonzero(rows == 0):
-        notes.append(f"left out: {absent:,} periods that have no row, which are not zeros")
-    return Grid(np.where(rows, sums, np.nan), period, notes)
+        account.notes.append(f"left out: {absent:,} periods that have no row, which are not zeros")
+    return np.where(rows, sums, np.nan)
 
 
-def _checked_slots(times: Times, period: Period) -> IntArray:
-    slots = period.slots(times)
+def _grid(counts: FloatArray, period: Period, start: int, times: Times, unusable: list[Window]) -> Grid:
+    for first, end in unusable:
+        first, last = ((moment - start) // period.seconds for moment in (first, end - 1))
+        counts[max(first, 0) : max(last + 1, 0)] = np.nan
+    return Grid(counts, period, start if times.has_date else None, times.offset)
+
+
+def _checked_slots(times: Times, period: Period) -> tuple[IntArray, int]:
+    slots, start = period.slots(times)
     if slots.max() >= MAX_PERIODS:
         span = " to ".join(str(np.datetime64(int(end), "s")) for end in (times.wall.min(), times.wall.max()))
         raise InvalidInputError(
             f"--period {period} makes {slots.max() + 1:,} periods from {span}; the limit is {MAX_PERIODS:,}"
         )
-    return slots
+    return slots, start
 
 
 def _own_period(times: Times) -> Period | None:
@@ -160,9 +185,12 @@ def _own_period(times: Times) -> Period | None:
     gaps = np.diff(moments)
     if not gaps.size:
         return None
-    if daily and gaps.min() >= 28 * DAY and np.gcd.reduce(gaps) < 7 * DAY:
-        months = np.diff(moments.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64))
-        return Period(months=int(np.gcd.reduce(months))) if months.all() else None
+    if daily and gaps.min() >= 28 * DAY:
+        days = moments.astype("datetime64[s]").astype("datetime64[D]")
+        months = days.astype("datetime64[M]")
+        if np.gcd.reduce(gaps) < 7 * DAY or (days == months).all():
+            steps = np.diff(months.astype(np.int64))
+            return Period(months=int(np.gcd.reduce(steps))) if steps.all() else None
     step = int(np.gcd.reduce(gaps))
     return Period(step) if step == gaps.min() else None
 

@@ -1,29 +1,26 @@
-"""Which columns to read, and whether a row is a period or an event."""
+"""Which columns hold the counts and the groups, and whether a row is a period or an event."""
 
 import re
 
 import numpy as np
 
 from simqueue.model import InvalidInputError
-from simqueue.reading.layout import Column, Layout, key, listed
-from simqueue.reading.options import ReadOptions
+from simqueue.reading.account import Account
+from simqueue.reading.columns import Column, key, listed
+from simqueue.reading.fields import DAY
+from simqueue.reading.layout import Layout
+from simqueue.reading.periods import Period
+from simqueue.reading.sources import unsaved_error
 from simqueue.reading.spellings import spelling_of
 from simqueue.reading.times import Times
 
-_TIME_NAME = re.compile(r"\b(date|datum|time|timestamp|datetime|epoch)\b")
+_MOST_KEYS = 12
 _INDEX_NAME = re.compile(
     r"|(.* )?(id|index)|row|no\.?|nr\.?|#|t|time|period|hour|day|week|month|year|unnamed: 0"
 )
 _COUNT_NAME = re.compile(
     r"count|\b(n|num|number|calls|arrivals|demand|orders|quantity|qty|volume|visits|total|anzahl)\b"
 )
-
-
-def wanted_names(options: ReadOptions) -> list[str]:
-    return [
-        *options.time,
-        *(options.count.split(":") if options.count and options.count.count(":") == 1 else []),
-    ]
 
 
 def stated_counts(layout: Layout, text: str) -> list[Column]:
@@ -42,37 +39,38 @@ def stated_counts(layout: Layout, text: str) -> list[Column]:
     raise failure
 
 
-def time_columns(layout: Layout, options: ReadOptions, counts: list[Column]) -> list[Column]:
-    """The date's column and then the time of day's, as far as the file has them."""
-    if len(options.time) > 2:
-        raise InvalidInputError("--time takes at most two columns: a date, and a time of day")
-    if options.time:
-        stated = [layout.find(name, "--time") for name in options.time]
-        return sorted(stated, key=lambda column: not holds_dates(column))
-    others = [column for column in layout.columns if column not in counts]
-    dates = [c for c in others if c.kind == "date" or (holds_dates(c) and _TIME_NAME.search(key(c.name)))]
-    clocks = [column for column in others if column.kind == "clock"]
-    if not dates:
-        dates, clocks = (clocks, []) if options.period else ([], [])
-    # A time of day in its own column matters only where dates repeat.
-    if (dates and len(set(dates[0].sample)) == len(dates[0].sample)) or any(
-        ":" in cell for d in dates[:1] for cell in d.sample
-    ):
-        clocks = []
-    if len(dates) > 1 or (dates and len(clocks) > 1):
-        raise InvalidInputError(
-            f"several columns hold times: {listed([c.name for c in dates + clocks])}. Choose with --time, "
-            "given twice if the date and the time of day are apart"
+def numbering(layout: Layout, counted: list[Column]) -> list[Column]:
+    """The column that numbers the periods 1, 2, 3 in place of dates, if there is one."""
+    numeric, taken = [column for column in layout.columns if column.kind == "number"], set(counted)
+    found = [column for column in numeric if column not in taken and is_index(column)]
+    return found[:1] if len(numeric) > 1 else []
+
+
+def key_columns(layout: Layout, used: list[Column]) -> list[Column]:
+    """The columns that may sort the rows into groups: words, and whole numbers that recur."""
+    taken = set(used)
+    found = [
+        column
+        for column in layout.columns
+        if column not in taken
+        and column.kind
+        and (
+            column.kind != "number"
+            or (column.holds_counts and len(set(column.sample)) <= 0.7 * len(column.sample))
         )
-    return dates + clocks
+    ]
+    return sorted(found, key=lambda column: column.kind == "number")[:_MOST_KEYS]
 
 
-def holds_dates(column: Column) -> bool:
-    """Dates, or numbers written like them: 990201, a spreadsheet's day number, or Unix time."""
-    lengths = {len(cell.partition(".")[0]) for cell in column.sample}
-    return column.kind == "date" or (
-        column.kind == "number" and lengths in ({5}, {6}, {8}, {10}, {12}, {13}, {14})
-    )
+def check_unsaved_rivals(layout: Layout, counted: list[Column], account: Account) -> None:
+    """A column of formulas with no saved values may be the one that holds the counts."""
+    named = any(_COUNT_NAME.search(key(column.name)) for column in counted)
+    for column in layout.columns:
+        if column.unsaved and not column.kind and column not in counted:
+            error = unsaved_error(column.unsaved, column.name)
+            if not named or _COUNT_NAME.search(key(column.name)):
+                raise InvalidInputError(f"{error}, or choose another reading with --count or --events")
+            account.doubts.append(f"{error} if that column is the one to read")
 
 
 def is_index(column: Column) -> bool:
@@ -89,6 +87,12 @@ def guessed_counts(layout: Layout, used: list[Column], times: Times | None) -> l
     numeric = [column for column in layout.columns if column.kind == "number" and column not in used]
     measured = [column for column in numeric if not is_index(column)] or ([] if times else numeric)
     choices = [column for column in measured if column.holds_counts] or measured
+    # A stray field past the table's last column is a flaw of its row.
+    choices = [
+        column
+        for column in choices
+        if column.index < layout.width or 2 * len(column.sample) > len(choices[0].sample)
+    ] or choices
     names = listed([column.name for column in choices])
     if times:
         named = any(_COUNT_NAME.search(key(column.name)) for column in choices)
@@ -106,6 +110,7 @@ def guessed_counts(layout: Layout, used: list[Column], times: Times | None) -> l
                 f"a row could be one event (--events), or hold a count in {names} (--count with its name)"
             )
     if not choices:
+        check_unsaved_rivals(layout, [], Account())
         raise InvalidInputError("no column holds counts; name one with --count, or a log's times with --time")
     if len(choices) > 1:
         raise InvalidInputError(
@@ -127,7 +132,19 @@ def _pace(times: Times) -> str:
     return "unclear" if round_times or steady else "events"
 
 
-def interval_starts(columns: list[Column]) -> list[int] | None:
+def interval_starts(columns: list[Column], period: Period | None, account: Account) -> list[int]:
+    """For each column of counts, the seconds from its row's time to the start of its interval."""
+    if starts := [0] if len(columns) == 1 else _headed_starts(columns):
+        return starts
+    if period and period.seconds % DAY and (DAY // 300) % len(columns):
+        raise InvalidInputError(
+            f"the header gives no times, and {len(columns)} columns do not divide a day evenly"
+        )
+    account.notes.append("the header gives no times, so the columns are taken to span the day evenly")
+    return [index * (DAY // len(columns)) for index in range(len(columns))]
+
+
+def _headed_starts(columns: list[Column]) -> list[int] | None:
     """Each column's seconds since midnight, if a header row gives them as times or as hours."""
     for names in zip(*(column.names for column in columns), strict=False):
         found = [

@@ -1,163 +1,109 @@
-"""`read_series`: from a file to a count for each period, with an account of how it was read."""
+"""`read_counts` and `read_series`: from a file to a count for each period, with an account of the reading."""
 
+import contextlib
+import csv
+import datetime
 import gc
 import os
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from simqueue.model import FloatArray, IntArray, InvalidInputError, checks
-from simqueue.reading import selection
-from simqueue.reading.body import Body
-from simqueue.reading.layout import Column, Layout, find_layout
+from simqueue.model import FloatArray, InvalidInputError, SimqueueWarning
+from simqueue.reading.fields import DAY
 from simqueue.reading.options import ReadOptions
-from simqueue.reading.periods import Grid, Period, bin_counts, bin_events
-from simqueue.reading.sources import open_source
-from simqueue.reading.spellings import ORDERS
-from simqueue.reading.times import DAY, Times
+from simqueue.reading.periods import Grid
+from simqueue.reading.sources import MAX_LINE_BYTES
+from simqueue.reading.table import read_table
+from simqueue.reading.zones import zone_named
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
-
 
 @dataclass(frozen=True, eq=False)
 class DemandSeries:
-    counts: FloatArray
-    """A slot for every period, NaN where there is no count."""
-    period_seconds: int | None
+    grid: Grid
+    zone: datetime.tzinfo | None
     account: tuple[str, ...]
     """Which columns were read, how many periods, and what was left out."""
-    grid: Grid
+
+    @property
+    def counts(self) -> FloatArray:
+        """A slot for every period, NaN where there is no count."""
+        return self.grid.counts
+
+    @property
+    def period_seconds(self) -> int | None:
+        return (self.grid.period and self.grid.period.seconds) or None
 
     def to_pandas(self) -> "pd.Series":
         import pandas as pd
 
-        period, index = self.grid.period, None
-        if period:
+        counts, period, start, offset = self.grid
+        index = None
+        if period and start is not None:
+            first = pd.Timestamp(np.datetime64(start, "s"))
+            if offset is not None and period.seconds % DAY:
+                first = first.tz_localize(datetime.timezone(datetime.timedelta(seconds=offset)))
+                first = first.tz_convert(self.zone or first.tz)
             step = f"{period.months}MS" if period.months else str(period).replace("d", "D")
-            first = pd.Timestamp(self.grid.start, unit="s")
-            index = pd.date_range(first, periods=len(self.counts), freq=step, name="time")
-        series = pd.Series(self.counts, index, name="count")
+            index = pd.date_range(first, periods=len(counts), freq=step, name="time", unit="us")
+        series = pd.Series(counts, index, name="count")
         series.attrs["reading"] = self.account
         return series
 
 
-def read_counts(path: str | os.PathLike[str], **options: Any) -> "pd.Series":
-    """A file's count for each period, NaN where one is missing. The keywords are the flags of `fit`."""
-    return read_series(os.fspath(path), ReadOptions(**options)).to_pandas()
+def read_counts(
+    path: str | os.PathLike[str],
+    *,
+    count: str | int | None = None,
+    time: str | int | Sequence[str | int] | None = None,
+    period: str | None = None,
+    events: bool = False,
+    where: Mapping[str, object] | None = None,
+    timezone: str | datetime.tzinfo | None = None,
+    skip_invalid: bool = False,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+) -> "pd.Series":
+    """A demand file's count for each period, NaN where one is missing. The keywords are the flags of `fit`.
+
+    Where the file has dates on a timetable, the index is the start of each period. `where` maps a column
+    to a value, or to a list of them. `attrs["reading"]` says what was read and what was left out.
+    """
+    options = {name: value for name, value in locals().items() if name != "path"}
+    if not isinstance(path, str | os.PathLike):
+        raise InvalidInputError(f"path must be the name of a file, not a {type(path).__name__}")
+    return read_series(os.fspath(path), ReadOptions.of(**options)).to_pandas()
 
 
 def read_series(path: str, options: ReadOptions) -> DemandSeries:
     """`path` is "-" for standard input."""
-    # Millions of short-lived rows would otherwise spend two thirds of the time in the cycle collector.
-    collecting = gc.isenabled()
-    gc.disable()
+    zone = None if options.timezone is None else zone_named(options.timezone)
     try:
-        return _read(path, options)
+        with _set_for_reading():
+            grid, account = read_table(path, options, zone)
     except InvalidInputError as error:
         raise InvalidInputError(f"{'standard input' if path == '-' else path}: {error}") from None
+    for doubt in account.warnings():
+        warnings.warn(doubt, SimqueueWarning, stacklevel=3)
+    return DemandSeries(grid, zone, tuple(account.lines()))
+
+
+@contextlib.contextmanager
+def _set_for_reading() -> Iterator[None]:
+    # Millions of short-lived rows would otherwise spend two thirds of the time in the cycle collector.
+    collecting, longest_cell = gc.isenabled(), csv.field_size_limit(MAX_LINE_BYTES)
+    gc.disable()
+    try:
+        yield
     finally:
+        csv.field_size_limit(longest_cell)
         if collecting:
             gc.enable()
-
-
-def _read(path: str, options: ReadOptions) -> DemandSeries:
-    period = None if options.period is None else Period.parse(options.period)
-    order = options.date_order and checks.choice("--date-order", options.date_order.lower(), ORDERS)
-    decimal = options.decimal and _DECIMALS[checks.choice("--decimal", options.decimal, _DECIMALS)]
-    if options.events and options.count:
-        raise InvalidInputError("--events counts the rows, so it cannot go with --count")
-    source = open_source(path, options)
-    layout = find_layout(source, selection.wanted_names(options))
-    body = Body(source, layout)
-
-    counted = selection.stated_counts(layout, options.count) if options.count else []
-    timed = selection.time_columns(layout, options, counted)
-    numbered = _numbering(layout, timed, counted)
-    times = body.times(timed, order) if timed and not numbered else None
-    if not counted and not options.events:
-        counted = selection.guessed_counts(layout, timed + numbered, times)
-    if times is None and (period or not counted):
-        raise InvalidInputError(
-            "--period and a log of events need a column of dates or times; name it with --time"
-        )
-
-    if counted:
-        table = body.counts(counted, decimal)
-        grid = (
-            _timed(times, table, body, counted, period) if times else _untimed(table, body, layout, numbered)
-        )
-    elif times and period:
-        body.finish_events()
-        grid = bin_events(times, period)
-    else:
-        raise InvalidInputError(
-            "each row looks like one event; say how to count them with --period, such as 1h"
-        )
-
-    account = [f"read {_describe(counted, timed or numbered)} ({source.form})"]
-    length = f" of {grid.period}" if grid.period else ""
-    account.append(f"{np.count_nonzero(~np.isnan(grid.counts)):,} periods{length}")
-    account += filter(None, [times and times.note, *body.notes, *grid.notes])
-    account += [f"left out: {what}, {_lines(lines)}" for what, lines in body.left_out.items() if lines]
-    return DemandSeries(grid.counts, (grid.period and grid.period.seconds) or None, tuple(account), grid)
-
-
-def _numbering(layout: Layout, timed: list[Column], counted: list[Column]) -> list[Column]:
-    """The column that numbers the periods 1, 2, 3 in place of dates, if there is one."""
-    if timed:
-        return (
-            timed
-            if len(timed) == 1 and timed[0].kind == "number" and not selection.holds_dates(timed[0])
-            else []
-        )
-    numeric = [column for column in layout.columns if column.kind == "number"]
-    found = [column for column in numeric if column not in counted and selection.is_index(column)]
-    return found[:1] if len(numeric) > 1 else []
-
-
-def _untimed(table: FloatArray, body: Body, layout: Layout, numbered: list[Column]) -> Grid:
-    assert body.lines is not None
-    if numbered:
-        table = table[np.argsort(body.numbers(numbered[0]), kind="stable")]
-    counts = table.ravel()
-    gaps = body.lines[-1] - body.lines[0] + 1 - len(body.lines)
-    inner = [line for line in body.left_out.get("blank row", []) if body.lines[0] < line < body.lines[-1]]
-    if len(layout.columns) == 1 and len(inner) == gaps < len(counts) / 2:
-        # In a lone column a blank row is a blank count, unless the whole file is double-spaced.
-        counts = np.insert(counts, np.searchsorted(body.lines, inner), np.nan)
-    blank = np.count_nonzero(np.isnan(counts))
-    return Grid(counts, None, [f"left out: {blank:,} periods with a blank count"] if blank else [])
-
-
-def _timed(times: Times, table: FloatArray, body: Body, counted: list[Column], period: Period | None) -> Grid:
-    assert body.lines is not None
-    lines: IntArray = np.repeat(body.lines, len(counted))
-    if len(counted) > 1:
-        starts = selection.interval_starts(counted)
-        if starts is None:
-            if period and period.seconds % DAY and (DAY // 300) % len(counted):
-                raise InvalidInputError(
-                    f"the header gives no times, and {len(counted)} columns do not divide a day evenly"
-                )
-            starts = [index * (DAY // len(counted)) for index in range(len(counted))]
-            body.notes.append("the header gives no times, so the columns are taken to span the day evenly")
-        wall, instant = (np.add.outer(moments, starts).ravel() for moments in times[:2])
-        times = times._replace(wall=wall, instant=instant)
-    return bin_counts(times, table.ravel(), lines, period)
-
-
-def _describe(counted: list[Column], timed: list[Column]) -> str:
-    if len(counted) > 1:
-        what = f"counts from {counted[0].name!r} to {counted[-1].name!r}, row by row"
-    else:
-        what = f"counts from {counted[0].name!r}" if counted else "one event a row"
-    return f"{what}, in the order of {' and '.join(repr(c.name) for c in timed) or 'the file'}"
-
-
-def _lines(lines: list[int]) -> str:
-    more = f" and {len(lines) - 5:,} more" if len(lines) > 5 else ""
-    return f"line{'s' * (len(lines) > 1)} {', '.join(map(str, sorted(lines)[:5]))}{more}"

@@ -1,12 +1,11 @@
 import datetime as dt
-import io
 import json
 import subprocess
 import sys
 
 import numpy as np
-import openpyxl
 import pytest
+from demand_files import workbook
 
 import simqueue as sq
 from simqueue.reading import ReadOptions, read_series, sources
@@ -16,16 +15,6 @@ COUNTS = [3958, 12, 0, 1234, 87, 1500, 640, 2001, 999, 10500, 7, 1080, 33, 1200,
 DAYS = [dt.datetime(2024, 1, 1) + dt.timedelta(days) for days in range(len(COUNTS))]
 
 
-@pytest.fixture
-def read(tmp_path):
-    def run(content, **options):
-        path = tmp_path / "demand"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_series(str(path), ReadOptions(**options))
-
-    return run
-
-
 def table(sep=",", date="%Y-%m-%d", number=str, header=("date", "calls"), order=slice(None)):
     rows = [f"{day:{date}}{sep}{number(count)}" for day, count in zip(DAYS, COUNTS, strict=True)]
     return "\n".join([*([sep.join(header)] if header else []), *rows[order]]) + "\n"
@@ -33,16 +22,6 @@ def table(sep=",", date="%Y-%m-%d", number=str, header=("date", "calls"), order=
 
 def column(number=str):
     return "".join(f"{number(count)}\n" for count in COUNTS)
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(file := io.BytesIO())
-    return file.getvalue()
 
 
 def european(count, decimals=0):

@@ -1,0 +1,170 @@
+"""Long files, which have a row for each time and group: the groups that total others, and their keys."""
+
+import itertools
+import re
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from simqueue.model import FloatArray, IntArray
+from simqueue.reading.account import Account
+from simqueue.reading.columns import TOTAL_WORDS, key
+
+Mask = NDArray[np.bool_]
+
+_ALL = r"all|alle|tous|toutes|tout|todos|todas|tutti|tutte"
+_ONLY_A_TOTAL = re.compile(rf"\W*(?!somme)(grand |sub ?)?({TOTAL_WORDS}|{_ALL})\W*")
+_PERHAPS_A_TOTAL = re.compile(rf"\b(sub)?({TOTAL_WORDS}|{_ALL})\b")
+
+
+class Key(NamedTuple):
+    """A column that sorts rows into groups."""
+
+    name: str
+    labels: list[str]
+    codes: IntArray
+    """Each row's place in `labels`."""
+
+    def of(self, rows: Mask | IntArray) -> "Key":
+        return self._replace(codes=self.codes[rows])
+
+    def follows(self, other: "Key") -> bool:
+        """Whether the other key's label settles this one's, as a site's does its number."""
+        return len(np.unique(other.codes * len(self.labels) + self.codes)) == len(other.labels)
+
+
+def occurrence(values: IntArray) -> IntArray:
+    """For each entry, how many equal ones come before it."""
+    order = np.argsort(values, kind="stable")
+    ranks = np.empty_like(order)
+    ranks[order] = np.arange(len(values)) - np.searchsorted(values[order], values[order])
+    return ranks
+
+
+def counted_once(moments: IntArray, counts: FloatArray, keys: list[Key], account: Account) -> Mask:
+    """The rows to add up, so that no count enters both by itself and within a total."""
+    times = np.unique(moments, return_inverse=True)[1]
+    kept = np.ones(len(times), bool)
+    suspects: dict[str, str] = {}
+    # Each key is tried twice, and names come last, since totals by region and by age explain each other.
+    for group in keys * 2:
+        rows = np.flatnonzero(kept)
+        kept[rows[_by_sums(times[rows], counts[rows], group.of(rows), account, suspects)]] = False
+    for group in keys:
+        rows = np.flatnonzero(kept)
+        kept[rows[_by_name(times[rows], counts[rows], group.of(rows), account)]] = False
+    for group in keys:
+        added = {group.labels[code] for code in np.unique(group.codes[kept])}
+        if (label := suspects.get(group.name)) in added and len(added) > 1 and group.name:
+            account.doubts.append(
+                f"{label!r} in {group.name!r} is added to the other rows, but may be their total; "
+                f"{_only(group, str(label))} reads it alone"
+            )
+    return kept
+
+
+def _by_sums(
+    times: IntArray, counts: FloatArray, group: Key, account: Account, suspects: dict[str, str]
+) -> Mask:
+    """The rows that the largest group holds if it is the sum of the rest. In doubt, it joins the suspects."""
+    top = int(np.bincount(group.codes, np.nan_to_num(counts)).argmax())
+    own, nothing = group.codes == top, np.zeros(len(times), bool)
+    totals, rests = _sums(times, counts, own), _sums(times, counts, ~own)
+    shared = totals + rests > 0
+    if not shared.any():
+        return nothing
+    total, rest, label = totals[shared], rests[shared], group.labels[top]
+    # Beneath a grand total, each level of subtotals adds it once more.
+    largest_other = np.bincount(group.codes, np.nan_to_num(counts) * ~own).max()
+    levels = (
+        np.clip(round(rest.sum() / max(total.sum(), 1)), 1, 4) if largest_other < 0.95 * total.sum() else 1
+    )
+    gaps = total - rest / levels
+    miss, named = np.abs(gaps).sum() / max(total.sum(), 1), _PERHAPS_A_TOTAL.search(key(label))
+    # How often separate groups would come this close, were they no noisier than Poisson's law.
+    chance = special.chdtr(len(gaps), np.sum((gaps**2 + 0.25) / (total + rest)))
+    several = len(np.unique(group.codes)) > 2
+    exact = np.mean(gaps == 0) >= 0.8 and (chance < 1e-3 or miss == 0 < len(gaps) - 5) and np.ptp(total) > 0
+    close = miss < 0.02 and len(gaps) >= 8 and gaps.std() < 0.05 * total.std()
+    what = f"{label!r} in {group.name!r}" if group.name else f"the {label} row of each time"
+    if (named and miss < 0.02) or (several and (exact or close)):
+        account.notes.append(f"{what} is the total of the other rows, so they are not added to it")
+        if miss:
+            account.doubts.append(f"{what} is read as the total of the other rows, but is {miss:.2%} off")
+        known = ~np.isnan(totals)[times]
+        others = np.bincount(times, ~own)[times] > 0
+        # Where the total lacks its row, it may stand under another label.
+        rows, sums = np.bincount(times)[times], np.bincount(times, counts)[times]
+        relabelled = (rows > 2) & ((levels + 1) * counts == sums)
+        relabelled[relabelled] = occurrence(times[relabelled]) == 0
+        known |= np.isin(times, times[relabelled])
+        own = np.where(np.isnan(totals)[times] & known, relabelled, own)
+        return np.where(own, ~known & others, known)
+    near = several and levels == 1 and miss < 0.05 and chance < 1e-3
+    if len(gaps) > 2 and (miss == 0 or near or (named and miss < 0.5)):
+        suspects[group.name] = label
+    return nothing
+
+
+def _by_name(times: IntArray, counts: FloatArray, group: Key, account: Account) -> Mask:
+    """The rows that call themselves totals: outright, or in passing if together they sum the rest."""
+    codes = np.unique(group.codes)
+    hinted = [code for code in codes if _PERHAPS_A_TOTAL.search(key(group.labels[code]))]
+    own = np.isin(group.codes, hinted)
+    gaps = _sums(times, counts, own) - _sums(times, counts, ~own)
+    adds_up = np.isfinite(gaps).any() and np.nansum(np.abs(gaps)) <= 0.02 * np.nansum(counts[own])
+    if not adds_up:
+        hinted = [code for code in hinted if _is_only_a_total(group.labels[code], group)]
+        own = np.isin(group.codes, hinted)
+    own &= np.bincount(times, ~own)[times] > 0
+    if own.any():
+        names = ", ".join(repr(group.labels[code]) for code in hinted[:5])
+        account.notes.append(f"left out: {own.sum():,} rows of totals, {names} in {group.name!r}")
+        if not adds_up:
+            account.doubts.append(
+                f"{names} in {group.name!r} is left out as a total, though it is not the sum of the other "
+                f"rows; {_only(group, group.labels[hinted[0]])} reads it alone"
+            )
+    return own
+
+
+def _is_only_a_total(label: str, group: Key) -> bool:
+    """True of "Total", and of "All sites" in a column "site", but not of "All Saints"."""
+    first, _, noun = key(label).partition(" ")
+    about_the_column = len(noun) > 2 and noun[:3] in key(group.name) and _ONLY_A_TOTAL.fullmatch(first)
+    return bool(_ONLY_A_TOTAL.fullmatch(key(label)) or about_the_column)
+
+
+def _sums(times: IntArray, counts: FloatArray, rows: Mask) -> FloatArray:
+    """The sum of these rows at each time; NaN where there is none, or one is blank."""
+    return np.where(np.bincount(times, rows), np.bincount(times, np.where(rows, counts, 0)), np.nan)
+
+
+def _only(group: Key, label: str) -> str:
+    condition = f"{group.name}={label}"
+    return f"--where {condition}" if re.fullmatch(r"[\w=+.-]+", condition) else f'--where "{condition}"'
+
+
+def explain_repeats(moments: IntArray, keys: list[Key]) -> bool:
+    """Whether the rows of one time are, nearly always, those of different groups that recur."""
+    groups = np.zeros(len(moments), np.int64)
+    for group in keys:
+        finer = np.unique(groups * len(group.labels) + group.codes, return_inverse=True)[1]
+        groups = finer if finer.max() < 0.7 * len(moments) else groups
+    times = np.unique(moments, return_inverse=True)[1]
+    return len(np.unique(times * (groups.max() + 1) + groups)) >= 0.85 * len(moments)
+
+
+def crossed(keys: list[Key]) -> tuple[str, str] | None:
+    """The names of a key that repeats, and of a column that cycles through its values meanwhile."""
+    for repeating, cycling in itertools.permutations(keys, 2):
+        rows, values = len(cycling.codes), cycling.codes.max() + 1
+        runs = np.cumsum(np.diff(repeating.codes, prepend=repeating.codes[0]) != 0)
+        for blocks in (runs, repeating.codes):
+            count = blocks.max() + 1
+            full = min(count, values) > 1 and max(count, values) <= 0.7 * rows >= 0.35 * count * values
+            if full and len(np.unique(blocks * values + cycling.codes)) >= 0.9 * rows:
+                return repeating.name, cycling.name
+    return None

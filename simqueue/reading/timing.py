@@ -1,0 +1,172 @@
+"""Which columns give the time of a row."""
+
+import re
+
+import numpy as np
+
+from simqueue.model import InvalidInputError
+from simqueue.reading.columns import Column, key, listed
+from simqueue.reading.fields import UNIX_TIME, in_seconds
+from simqueue.reading.layout import Layout
+from simqueue.reading.options import ReadOptions
+from simqueue.reading.parts import Timing, assembled, fits, role_of, stated_parts
+from simqueue.reading.sources import unsaved_error
+from simqueue.reading.spellings import SHORT_MONTH, UNITS, garbled_hint
+
+_TIME_NAME = re.compile(r"\b(date|datum|time|timestamp|datetime|epoch)\b")
+_OTHER_NAME = re.compile(
+    r"\b(id|no|nr|phone|zip|n|num|number|anzahl|total|demand|volume|quantity|qty|"
+    r"(count|call|arrival|order|visit|request|byte|packet|view|hit)s|count)\b"
+)
+_PACKED = ("year and week", "year and month", "date and hour")
+
+
+def find_timing(layout: Layout, options: ReadOptions, counts: list[Column]) -> Timing:
+    """With no columns if the file has no times, or only numbers its periods."""
+    if options.time:
+        return _stated([layout.find(name, "--time") for name in options.time], options)
+    if not any(column.kind == "date" and not column.unsaved for column in layout.columns):
+        for column in layout.columns:
+            if column.unsaved and (column.kind == "date" or _TIME_NAME.search(key(column.name))):
+                raise unsaved_error(column.unsaved, column.name)
+    taken = set(counts)
+    others = [column for column in layout.columns if column not in taken]
+    parts = {role_of(column): column for column in reversed(others)}
+    clocks = [column for column in others if column.kind == "clock" and column is not parts.get("span")]
+    dates = [c for c in others if c.kind == "date" or (_holds_dates(c) and _TIME_NAME.search(key(c.name)))]
+    # A week or a month beside a date only describes it.
+    finest = min((column.unit for column in dates), key=UNITS.index, default="")
+    dates = [column for column in dates if column.unit == finest]
+    if finest == "day":
+        return _from_dates(dates, clocks, parts, options)
+    in_parts = _from_parts(parts, others, clocks, options)
+    if in_parts.has_days:
+        return in_parts
+    if numbers := [column for column in others if _looks_like_times(column, others, options)]:
+        numbers = list(filter(is_unix_time, numbers)) or numbers
+        return _from_dates(numbers, clocks, parts, options)._replace(tentative=bool(counts))
+    if dates and not _has_unread_days(parts, clocks, options):
+        tentative = finest != "month" or dates[0].mostly(SHORT_MONTH.fullmatch)
+        return _from_dates(dates, [], {}, options)._replace(tentative=tentative)
+    if clocks and options.period and not in_parts.columns:
+        return _from_dates(clocks, [], {}, options)
+    return in_parts
+
+
+def no_times(layout: Layout) -> InvalidInputError:
+    garbled = (garbled_hint(c.sample[0]) for c in layout.columns if c.kind == "text")
+    return InvalidInputError(
+        "--period, --timezone and a log of events need a column of dates or times; name it with --time"
+        + next(filter(None, garbled), "")
+    )
+
+
+def is_unix_time(column: Column) -> bool:
+    """Whether its numbers are moments from 1995 to 2039, and in order or too alike for anything else."""
+    if not column.mostly(UNIX_TIME.fullmatch) or _OTHER_NAME.search(key(column.name)):
+        return False
+    seconds = in_seconds(_values(column))
+    low, high = np.quantile(seconds, [0.05, 0.95], method="nearest")
+    return bool(8e8 < low <= high < 2.2e9 and (_is_ordered(seconds) or high - low < 3e8))
+
+
+def _stated(columns: list[Column], options: ReadOptions) -> Timing:
+    first, *rest = sorted(columns, key=lambda column: not _holds_dates(column))
+    role = "" if options.date_order else role_of(first)
+    if not rest and role not in _PACKED and first.kind == "number" and not _holds_dates(first):
+        return Timing({"year": first} if options.period and fits(first, "year") else {})
+    if not rest:
+        return _from_dates([first], [], {}, options)
+    if _holds_dates(first) and len(rest) == 1 and (second := role_of(rest[0])) in ("", "hour", "span"):
+        return Timing({"date": first, second or "clock": rest[0]})
+    return stated_parts(columns)
+
+
+def _from_dates(
+    dates: list[Column], clocks: list[Column], parts: dict[str, Column], options: ReadOptions
+) -> Timing:
+    date = dates[0]
+    # A time of day in its own column matters only where dates repeat.
+    if len(set(date.sample)) == len(date.sample) or any(":" in cell for cell in date.sample):
+        clocks, parts = [], {}
+    if date.kind == "number" and not date.mostly(lambda cell: cell.isdecimal() and len(cell) < 9):
+        clocks, parts = [], {}  # Unix time and fractions of days have their own.
+    if len(dates) > 1 or len(clocks) > 1:
+        raise InvalidInputError(
+            f"several columns hold times: {listed([c.name for c in dates + clocks])}. Choose with --time, "
+            "given twice if the date and the time of day are apart"
+        )
+    if (role := role_of(date)) in _PACKED and not options.date_order:
+        return Timing({role: date})
+    roles: dict[str, Column] = {role: parts[role] for role in ("hour", "minute", "span") if role in parts}
+    return assembled({"date": date, **roles, **({"clock": clocks[0]} if clocks else {})})
+
+
+def _from_parts(
+    parts: dict[str, Column], columns: list[Column], clocks: list[Column], options: ReadOptions
+) -> Timing:
+    roles = {**parts, **({"clock": clocks[0]} if len(clocks) == 1 else {})}
+    for role, most in (("day", 7), ("week", 6)):  # These count within a week or a month.
+        several_months = "month" in roles and len(set(roles["month"].sample)) > 1
+        if role in roles and several_months and _values(roles[role]).max(initial=0) <= most:
+            roles["weekday"] = roles.pop(role)
+    if "week" in roles and "day" not in roles:
+        roles.pop("month", None)
+    timing = assembled(roles)._replace(tentative=True)
+    if timing.has_days:
+        return timing
+    days = [c for c in columns if c.kind == "number" and c not in parts.values() and _counts_days(c)]
+    if (
+        days
+        or _has_unread_days(roles, clocks, options)
+        or (list(timing.roles) == ["year"] and not options.period)
+    ):
+        return Timing({})
+    return timing
+
+
+def _has_unread_days(parts: dict[str, Column], clocks: list[Column], options: ReadOptions) -> bool:
+    """Whether the rows of one week or month are its days or hours, and so no repeats."""
+    return not options.period and bool(clocks or parts.keys() & {"weekday", "day", "hour"})
+
+
+def _counts_days(column: Column) -> bool:
+    values = _values(column)
+    return fits(column, "day") and values.max(initial=0) >= 28 and np.mean(np.diff(values) == 1) > 0.8
+
+
+def _holds_dates(column: Column) -> bool:
+    """Dates, or numbers written like them: 990201, a spreadsheet's day number, or Unix time."""
+    if column.kind != "number":
+        return column.kind == "date"
+    lengths = {len(re.split("[.,]", cell)[0]) for cell in column.sample}
+    return lengths in ({5}, {6}, {8}, {14}) or column.mostly(UNIX_TIME.fullmatch)
+
+
+def _looks_like_times(column: Column, columns: list[Column], options: ReadOptions) -> bool:
+    """Whether plain numbers are Unix times or day numbers, under a name that does not say so."""
+    if not _holds_dates(column) or _OTHER_NAME.search(key(column.name)):
+        return False
+    values = _values(column)
+    steps = np.diff(np.unique(values))
+    regular = len(steps) > 1 and np.mean(np.abs(steps - np.median(steps)) <= 0.1 * steps) > 0.5
+    if is_unix_time(column):
+        return bool(options.period or not options.count or regular)
+    if not values.size or values.min() < 25_569 or values.max() > 60_000:  # 1970 to 2064
+        return False
+    if (values % 1).any():
+        return bool(options.period) or (
+            len(steps) > 5 and _is_ordered(values) and (regular or not options.count)
+        )
+    beside_counts = options.count or sum(other.kind == "number" for other in columns) > 1
+    return _is_ordered(values) and bool(options.period or (beside_counts and regular and steps.min() < 32))
+
+
+def _values(column: Column) -> np.ndarray:
+    plain = (cell for cell in column.sample if re.fullmatch(r"[0-9]+([.,][0-9]+)?([eE]\+?[0-9]{1,2})?", cell))
+    return np.array([float(cell.replace(",", ".")) for cell in plain])
+
+
+def _is_ordered(values: np.ndarray) -> bool:
+    steps = np.sign(np.diff(values))
+    return bool(abs(steps.sum()) >= 0.8 * np.count_nonzero(steps) > 0)
