@@ -94,7 +94,7 @@ def _worst_errors(outcome: Outcome) -> list[str]:
     over = f"Over {study.size:,} systems, the largest" if study.size > 1 else "The"
     return [
         f"{over} error in {_word(str(measure))} is {sizes}.",
-        *([f"The worst cases are {'; '.join(cases)}."] if study.size > 1 else []),
+        *([f"With its sign and its place: {'; '.join(cases)}."] if study.size > 1 else []),
     ]
 
 
