@@ -3,15 +3,43 @@
 The cache on disk only saves time, so no fault in it may end a run: the kernel is compiled instead.
 """
 
+import hashlib
+import inspect
+import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
+from types import ModuleType
 from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.extending import is_jitted
+
+
+def _borrowed_sources(names: dict[str, Any], seen: set[str]) -> list[str]:
+    """Digests of the modules whose kernels these globals can reach."""
+    digests = []
+    for value in list(names.values()):
+        module = sys.modules.get(value.__module__) if is_jitted(value) else value
+        if isinstance(module, ModuleType) and module.__name__ not in seen:
+            seen.add(module.__name__)
+            if any(map(is_jitted, list(vars(module).values()))):
+                digests += [_digest(module), *_borrowed_sources(vars(module), seen)]
+    return digests
+
+
+@cache
+def _digest(module: ModuleType) -> str:
+    return hashlib.sha256(inspect.getsource(module).encode()).hexdigest()
 
 
 class _ForgivingCache(FunctionCache):
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        # Numba itself notices a change only in the kernel's own file, not in those of the kernels it calls.
+        borrowed = _borrowed_sources(self._py_func.__globals__, {self._py_func.__module__})
+        return super()._index_key(signature, codegen), tuple(borrowed)
+
     # Unpickling a damaged file can raise almost anything, hence the broad catches.
 
     def load_overload(self, signature: Any, context: Any) -> Any:

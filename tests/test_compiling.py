@@ -1,5 +1,6 @@
 import errno
 import runpy
+import sys
 
 import numba
 import pytest
@@ -55,3 +56,15 @@ def test_a_kernel_with_nowhere_to_cache_still_runs():
     names = {}
     exec("def double(x):\n    return 2 * x", names)
     assert compiling.compiled(names["double"])(3) == 6
+
+
+def test_a_change_in_a_borrowed_kernel_reaches_the_kernel_that_calls_it(load, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    (tmp_path / "kernel.py").write_text("import lender\n" + SOURCE.format("lender.scale(1)"))
+    for factor, cached in [(2, False), (2, True), (100, False)]:
+        (tmp_path / "lender.py").write_text(SOURCE.format(factor))
+        monkeypatch.delitem(sys.modules, "lender", raising=False)
+        kernel = load()
+        assert kernel(3) == 3 * factor
+        assert was_cached(kernel) == cached
