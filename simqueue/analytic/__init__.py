@@ -6,6 +6,7 @@ from simqueue.analytic.evaluation import Evaluator
 from simqueue.analytic.exact import EXACT_METHODS, solve
 from simqueue.analytic.law import distribution
 from simqueue.analytic.solver import Approximation, Law, Solver, solvers
+from simqueue.analytic.sweeps import sweep
 from simqueue.analytic.time_dependent import relaxation_time, transient
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "relaxation_time",
     "solve",
     "solvers",
+    "sweep",
     "systems",
     "transient",
 ]

@@ -8,29 +8,33 @@ f(t) = ln(sin t / t):
 Nodes are spaced evenly in u, where ω = 2 arctan(ε sinh u). Integrands are then even and analytic in a
 strip of half-width about π/4, so the trapezoid rule converges geometrically, and the count of nodes
 depends on the load but not on s.
+
+Parameters are numbers, or vectors with an entry a queue. Nodes run along the first axis.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from simqueue.model import ComplexArray, FloatArray, GammaPoisson
+from simqueue.model import FloatArray
 
-STEP = 0.06
-_DEPTH = 46.0  # The path ends where exp(K) has fallen by exp(−46), or 1e-20.
+STEP = 0.11
+_DEPTH = 42.0  # The path ends where exp(K) has fallen by exp(−42), or 6e-19.
 
-# −f(t) = Σ ζ(2n) (t/π)^2n / n; sixteen terms give every digit for t ≤ 1.
-_ORDERS = np.arange(2.0, 34.0, 2)
-_ZETA = np.array([math.pi**2 / 6, math.pi**4 / 90, math.pi**6 / 945] + [0.0] * 13)
-_ZETA[3:] = (np.arange(400.0, 0, -1)[:, None] ** -_ORDERS[3:]).sum(axis=0)
-_SERIES = 2 * _ZETA / _ORDERS / math.pi**_ORDERS
+# −f(t) = Σ ζ(2n) (t/π)^2n / n; seven terms give every digit for t ≤ 1/4.
+_NEAR = 0.25
+_SERIES = np.array([1 / 6, 1 / 180, 1 / 2835, 1 / 37800, 1 / 467775, 691 / 3831077250, 2 / 127702575])
+_ORDERS = np.arange(2.0, 16.0, 2)
 
 
 class Path(NamedTuple):
     """Nodes on the upper half of the path, with K and the step in K between them."""
 
-    theta: ComplexArray
+    real: FloatArray
+    """Re θ."""
+    across: FloatArray
+    """tan(Im θ / 2) for a queue, and Im θ for the Gaussian walk."""
     height: FloatArray
     drop: FloatArray
 
@@ -40,55 +44,77 @@ class Path(NamedTuple):
         return self.drop * np.exp(self.height) / (-math.pi * np.expm1(self.height))
 
 
-def gamma_poisson_path(law: GammaPoisson, capacity: int) -> Path:
-    a, s = law.a, capacity
-    saddle = law.saddle(s)
+def gamma_poisson_nodes(a: Any, s: Any, theta: Any) -> tuple[Any, Any]:
+    """ε, and the count of nodes, for the saddle point θ*."""
     p, q = s / (a + s), a / (a + s)
     stiffness = a * p  # K − K* ≤ −stiffness ω²/2
-
-    half_width = 0.5 * min(saddle.theta / q, 1 / math.sqrt(stiffness), 1.0)
-    last = math.sqrt(2 * _DEPTH / stiffness)
+    half_width = 0.5 * np.minimum(theta / q, np.maximum(stiffness, 1) ** -0.5)
+    last = (2 * _DEPTH / stiffness) ** 0.5
     # A soft path decays only as ω nears π, and then like a power of the gap.
-    farthest = math.tan(last / 2) if last < 3 else 4 * math.expm1(_DEPTH / (a + s)) / (p * q) + 15
-    u = np.arange(1.0, math.asinh(farthest / half_width) / STEP + 2) * STEP
-    tangent = half_width * np.sinh(u)
-    omega = 2 * np.arctan(tangent)
-    step = (2 * STEP * half_width) * np.cosh(u) / (1 + tangent * tangent)
+    farthest = np.where(last < 3, np.tan(last / 2), 4 * np.expm1(_DEPTH / (a + s)) / (p * q) + 15)
+    return half_width, _count(farthest / half_width)
 
-    gap = 2 * np.arctan(1 / tangent)  # π − ω, which the sines need in full near the end
-    phi, psi = q * omega, p * omega
-    sin_omega = 2 * tangent / (1 + tangent * tangent)
-    sin_phi, sin_psi = np.sin(np.minimum(phi, gap + psi)), np.sin(np.minimum(psi, gap + phi))
-    cot_phi, cot_psi = np.cos(phi) / sin_phi, np.cos(psi) / sin_psi
 
-    near = int(np.searchsorted(omega, 1.0))
-    log_p, log_q = -math.log1p(a / s), -math.log1p(s / a)
-    powers = omega[:near, None] ** _ORDERS
-    fall_p, fall_q = (_SERIES * np.expm1(np.multiply.outer([log_p, log_q], _ORDERS))) @ powers.T
-    if near < len(omega):
-        far = slice(near, None)
-        fall_p = np.append(fall_p, _fall(p, log_p, sin_omega[far] / sin_psi[far], cot_psi[far], phi[far]))
-        fall_q = np.append(fall_q, _fall(q, log_q, sin_omega[far] / sin_phi[far], cot_phi[far], psi[far]))
+def gamma_poisson_path(a: Any, s: Any, theta: Any, height: Any, half_width: Any, count: int) -> Path:
+    """Every sine and cosine comes from tangents of half-angles, which keep their digits up to π."""
+    sinh, cosh = _grid(count, a)
+    few, many = np.minimum(a, s), np.maximum(a, s)
+    share, rest = few / (a + s), many / (a + s)  # p and q, the smaller first
+    whole = half_width * sinh
+    half_angle = np.arctan(whole)
+    narrow = np.tan(share * half_angle)
+    wide = (whole - narrow) / (1 + whole * narrow)
+    narrow_secant, wide_secant = 1 + narrow * narrow, 1 + wide * wide
 
-    slope = (1 + (q * cot_phi - p * cot_psi) ** 2) * sin_phi * sin_psi / sin_omega
+    log_share, log_rest = np.log(share), np.log1p(-share)
+    square = 4 * half_angle * half_angle
+    fall_narrow, fall_wide = _fall_near_zero(square, np.array([log_share, log_rest]))
+    if (far := square > _NEAR**2).any():
+        secant = 1 + whole * whole
+        fall_narrow = np.where(far, np.log(share * whole * narrow_secant / (narrow * secant)), fall_narrow)
+        excess = narrow * (secant - 2 - 2 * whole * narrow) / (whole * narrow_secant)
+        fall_wide = np.where(far, log_rest - np.log1p(excess), fall_wide)
+
+    # Twice (q cot qω − p cot pω). Where ω is tiny, so is this, and only rounding would be left.
+    bend = (share * (1 / narrow - narrow) - rest * (1 / wide - wide)) * (square > 1e-16)
+    slope = (4 + bend * bend) * (narrow / narrow_secant) * (wide / wide_secant) / whole
+    p_is_narrow = s <= a
     return Path(
-        theta=(saddle.theta - fall_p) + 1j * phi,
-        height=saddle.height + a * fall_q + s * fall_p,
-        drop=(a + s) * slope * step,
+        real=theta - np.where(p_is_narrow, fall_narrow, fall_wide),
+        across=np.where(p_is_narrow, wide, narrow),
+        height=height + few * fall_narrow + many * fall_wide,
+        drop=slope * ((STEP * (a + s) * half_width) * cosh),
     )
 
 
-def _fall(share: float, log_share: float, ratio: FloatArray, cot: FloatArray, rest: FloatArray) -> FloatArray:
-    """f(ω) − f(share·ω), given the ratio of their sines and rest = (1 − share)ω."""
-    if share < 0.5:
-        return np.log(share * ratio)
-    ratio_less_one = np.maximum(cot * np.sin(rest) - 2 * np.sin(rest / 2) ** 2, -0.75)
-    return np.where(ratio > 0.5, np.log1p(ratio_less_one), np.log(ratio)) + log_share
+def _fall_near_zero(square: FloatArray, log_shares: FloatArray) -> FloatArray:
+    """f(ω) − f(share·ω) for each share, as one series in ω²."""
+    terms = np.expm1(np.multiply.outer(_ORDERS, log_shares[:, None]))
+    terms = (terms.T * _SERIES).T
+    total = terms[-1] * square
+    for term in terms[-2::-1]:
+        total += term
+        total *= square
+    return total
 
 
-def gaussian_path(beta: float) -> Path:
+def gaussian_nodes(beta: Any) -> Any:
+    return _count(math.sqrt(2 * _DEPTH) / np.minimum(beta, 1.0))
+
+
+def gaussian_path(beta: Any, count: int) -> Path:
     """The vertical line θ = β + it, on which K = −(β² + t²)/2."""
-    width = min(beta, 1.0)
-    u = np.arange(1.0, math.asinh(math.sqrt(2 * _DEPTH) / width) / STEP + 2) * STEP
-    t = width * np.sinh(u)
-    return Path(beta + 1j * t, -0.5 * (beta * beta + t * t), (STEP * width) * t * np.cosh(u))
+    sinh, cosh = _grid(count, beta)
+    width = np.minimum(beta, 1.0)
+    t = width * sinh
+    return Path(beta, t, -0.5 * (beta * beta + t * t), (STEP * width) * t * cosh)
+
+
+def _count(farthest_sinh: Any) -> Any:
+    return (np.arcsinh(farthest_sinh) / STEP).astype(int) + 2
+
+
+def _grid(count: int, parameter: Any) -> tuple[FloatArray, FloatArray]:
+    u = np.arange(1.0, count + 1) * STEP
+    u = u[:, None] if isinstance(parameter, np.ndarray) else u
+    return np.sinh(u), np.cosh(u)

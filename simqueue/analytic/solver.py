@@ -63,6 +63,8 @@ class Approximation:
     """What gives it quantiles and tails."""
     scaled_walk: Callable[[Any], tuple[float, float]] | None = None
     """σ and β, if it stands for Q ≈ σ M_β. That gives it a law too."""
+    on_vectors: Callable[[Any], tuple[Any, Any, Any]] | None = None
+    """E Q, Var Q and ln P(Q = 0), by a formula that also takes a system whose parameters are vectors."""
 
 
 class Solver(Generic[Kind]):

@@ -1,5 +1,7 @@
 """The paper's Corollary 3: Q ≈ σ M_β."""
 
+from typing import Any
+
 from simqueue.analytic.pollaczek import walk_integrals
 from simqueue.model import Performance, System
 from simqueue.model.results import NO_BACKLOG
@@ -9,9 +11,11 @@ def scaled_walk(queue: System) -> tuple[float, float]:
     return queue.sigma, queue.beta
 
 
-def measures(queue: System) -> Performance:
+def formula(queue: System) -> tuple[Any, Any, Any]:
     sigma, beta = scaled_walk(queue)
-    if not sigma:
-        return NO_BACKLOG
     walk = walk_integrals(beta)
-    return Performance.from_log_empty(sigma * walk.mean, sigma**2 * walk.variance, walk.log_empty)
+    return sigma * walk.mean, sigma**2 * walk.variance, walk.log_empty
+
+
+def measures(queue: System) -> Performance:
+    return Performance.from_log_empty(*formula(queue)) if queue.sigma else NO_BACKLOG

@@ -8,21 +8,21 @@ With β* = √(−2K*), c = (s − μ)/β*, d = (c² − σ²)/β*, v = K″(ln 
     ln P(Q = 0) ≈ ln P(M = 0) − λ [v/(z* − 1) − 1/β*].
 """
 
-import math
+from typing import Any
+
+import numpy as np
 
 from simqueue.analytic.pollaczek import walk_integrals
 from simqueue.model import Performance, Queue
 from simqueue.model.results import NO_BACKLOG
 
 
-def measures(queue: Queue) -> Performance:
-    if queue.never_backlogged:
-        return NO_BACKLOG
+def formula(queue: Queue) -> tuple[Any, Any, Any]:
     saddle = queue.demand.saddle(queue.capacity)
-    beta, v = math.sqrt(-2 * saddle.height), saddle.curvature**-0.5
+    beta, v = (-2 * saddle.height) ** 0.5, saddle.curvature**-0.5
     c = queue.slack / beta
     d = (c * c - queue.demand.variance) / beta
-    inverse = 1 / math.expm1(saddle.theta)  # 1/(z* − 1)
+    inverse = 1 / np.expm1(saddle.theta)  # 1/(z* − 1)
     square = inverse * (1 + inverse)
     cube = square * (1 + 2 * inverse)
     walk = walk_integrals(beta)
@@ -30,4 +30,11 @@ def measures(queue: Queue) -> Performance:
     variance = c * c * walk.variance + d * walk.mean
     variance += walk.polylog * (v * cube - 2 * c * c / beta**3 - d / beta**2)
     log_empty = walk.log_empty - walk.polylog * (v * inverse - 1 / beta)
-    return Performance.from_log_empty(mean, variance, log_empty if log_empty < 700 else math.inf)
+    return mean, variance, np.where(log_empty >= 700, np.inf, log_empty)
+
+
+def measures(queue: Queue) -> Performance:
+    if queue.never_backlogged:
+        return NO_BACKLOG
+    with np.errstate(over="ignore", invalid="ignore"):
+        return Performance.from_log_empty(*formula(queue))

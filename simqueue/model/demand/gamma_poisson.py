@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,17 +14,19 @@ from simqueue.model.arrays import IntArray
 from simqueue.model.demand.base import Demand, DemandTable
 from simqueue.model.demand.tilting import Saddle
 from simqueue.model.errors import InvalidInputError
-from simqueue.model.special import expm1mx, scalar_log1pmx
+from simqueue.model.special import expm1mx, log1pmx, scalar_log1pmx
 
 # At this scale the two laws agree to every digit of a double; a power of two keeps ab exact.
 _POISSON_SCALE = 2.0**-120
-_SMALLEST, _LARGEST = 1e-100, 1e140
+SMALLEST, LARGEST = 1e-100, 1e140
+_ON_NUMBERS: tuple[Any, Any] = math.log1p, scalar_log1pmx
+_ON_VECTORS: tuple[Any, Any] = np.log1p, log1pmx
 
 
 def _parameter(name: str, value: object) -> float:
     number = checks.positive(name, value)
-    allowed = f"between {_SMALLEST:g} and {_LARGEST:g}"
-    return checks.real(name, number, allowed, lambda x: _SMALLEST <= x <= _LARGEST)
+    allowed = f"between {SMALLEST:g} and {LARGEST:g}"
+    return checks.real(name, number, allowed, lambda x: SMALLEST <= x <= LARGEST)
 
 
 @dataclass(frozen=True)
@@ -65,9 +68,10 @@ class GammaPoisson(Demand):
         a, b, s = self.a, self.b, capacity
         slack = self.slack(s)
         shift, share = slack / (1 + b), (a + s) / (1 + b)
+        log1p, bend = _ON_VECTORS if isinstance(slack, np.ndarray) else _ON_NUMBERS
         # Two negative terms, so nothing cancels.
-        height = s * scalar_log1pmx(-shift / s, share * b / s) + a * scalar_log1pmx(shift / a, share / a)
-        return Saddle(math.log1p(slack / (b * (a + s))), height, s * (1 + s / a))
+        height = s * bend(-shift / s, share * b / s) + a * bend(shift / a, share / a)
+        return Saddle(log1p(slack / (b * (a + s))), height, s * (1 + s / a))
 
     def decay_rate(self, capacity: int) -> float:
         """The θ₀ > 0 with K(θ₀) = 0, or the end of K's domain if θ₀ is within rounding of it."""

@@ -18,11 +18,11 @@ MAX_EXACT_CAPACITY = 10**101
 
 # A slack this small is the rounding of parameters that were meant to give ρ = 1. Past MAX_CAPACITY
 # a hedge of several σ can be smaller still, so parameters are taken at their word.
-_ROUNDING = 4e-16
+ROUNDING = 4e-16
 
 
 def _is_stable(demand: Demand, capacity: int, slack: float) -> bool:
-    return demand.maximum <= capacity or slack > _ROUNDING * min(capacity, MAX_CAPACITY)
+    return demand.maximum <= capacity or slack > ROUNDING * min(capacity, MAX_CAPACITY)
 
 
 def least_stable_capacity(demand: Demand) -> int:
@@ -55,7 +55,7 @@ class Queue(System):
     def robust_beta(self) -> float:
         """The paper's β_n."""
         a, b = self._shape_and_scale()
-        return self.slack / (1 + b) * math.sqrt(1 / self.capacity + 1 / a)
+        return self.slack / (1 + b) * (1 / self.capacity + 1 / a) ** 0.5
 
     @property
     def robust_sigma(self) -> float:

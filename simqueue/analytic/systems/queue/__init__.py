@@ -21,9 +21,11 @@ _TABLE_SPREAD, _TABLE_BETA = 300, 5
 @solvers.register(Demand)
 class TableSolver(Solver[Queue]):
     approximations: ClassVar[Mapping[str, Approximation]] = {
-        "robust": Approximation(robust.measures, scaled_walk=robust.scaled_walk),
-        "classical": Approximation(classical.measures, scaled_walk=classical.scaled_walk),
-        "uniform": Approximation(uniform.measures),
+        "robust": Approximation(robust.measures, scaled_walk=robust.scaled_walk, on_vectors=robust.formula),
+        "classical": Approximation(
+            classical.measures, scaled_walk=classical.scaled_walk, on_vectors=classical.formula
+        ),
+        "uniform": Approximation(uniform.measures, on_vectors=uniform.formula),
     }
 
     def solve(self) -> Performance:
