@@ -19,6 +19,9 @@ def simulate(
     periods: Annotated[float | None, typer.Option(help="Periods in all, such as 1e8.")] = None,
     rtol: Annotated[float | None, typer.Option(help="Run until the mean is this precise [0.01].")] = None,
     max_periods: Annotated[float | None, typer.Option(help="The budget for --rtol.")] = None,
+    controls: Annotated[
+        bool, typer.Option("--controls", help="Use control variates: far more precise in heavy traffic.")
+    ] = False,
     seed: Annotated[int | None, typer.Option(min=0, help="Random if not given; always printed.")] = None,
     jobs: Annotated[int, typer.Option(help="Threads; -1 for all cores. The result is the same.")] = -1,
     json: options.Json = False,
@@ -33,6 +36,7 @@ def simulate(
             queue,
             periods,  # type: ignore[arg-type]
             rtol=rtol,
+            controls=controls,
             rng=seed,
             n_jobs=checks.job_count("--jobs", jobs),
             max_periods=max_periods,  # type: ignore[arg-type]

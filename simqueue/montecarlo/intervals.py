@@ -49,30 +49,44 @@ def summarise(averages: FloatArray, periods: int) -> SimulatedPerformance:
     first, second, busy = averages
     chains = len(first)
 
-    mean = _skewed_estimate(float(first.mean()), first)
+    mean = skewed_estimate(float(first.mean()), first)
     # Adding the mean's own variance removes the bias of squaring it. The error is the delta method's.
     unbiased = float(second.mean()) - mean.value**2 + mean.standard_error**2
-    variance = _skewed_estimate(unbiased, second - 2 * mean.value * first)
-    root = math.sqrt(unbiased)
-    std = Estimate(root, variance.standard_error / (2 * root), variance.low**0.5, variance.high**0.5)
+    variance = skewed_estimate(unbiased, second - 2 * mean.value * first)
+    std = root_estimate(variance)
     backlog, spread = float(busy.mean()), float(busy.std(ddof=1)) / math.sqrt(chains)
     shares = (share_estimate(share, spread, chains) for share in (1 - backlog, backlog))
     return SimulatedPerformance(mean, variance, std, next(shares), next(shares), periods, chains)
 
 
-def _skewed_estimate(value: float, influences: FloatArray) -> Estimate:
+def skewed_estimate(value: float, influences: FloatArray) -> Estimate:
     """The log-scale interval, with its top raised to Hall's skew-corrected limit where that is higher.
 
     A run that misses the rare long backlogs is both too low and too sure of itself; without the
     correction, the variance's interval covers about 93% in runs of moderate length.
     """
-    count, spread = len(influences), float(influences.std(ddof=1))
-    estimate = positive_estimate(value, spread / math.sqrt(count), count)
-    skew = float(np.mean(((influences - influences.mean()) / spread) ** 3)) / math.sqrt(count)
-    if skew <= 0:
+    count = len(influences)
+    estimate = positive_estimate(value, float(influences.std(ddof=1)) / math.sqrt(count), count)
+    _, above = hall_reaches(influences)
+    if above <= _student(count):
         return estimate
-    reach = 3 / skew * (1 - math.cbrt(1 - skew * (_student(count) + skew / 6)))
-    return replace(estimate, high=max(estimate.high, value + reach * estimate.standard_error))
+    return replace(estimate, high=max(estimate.high, value + above * estimate.standard_error))
+
+
+def hall_reaches(influences: FloatArray) -> tuple[float, float]:
+    """The standard errors from a mean down and up to the ends of Hall's skew-corrected interval."""
+    count, spread = len(influences), float(influences.std(ddof=1))
+    skew = float(np.mean(((influences - influences.mean()) / (spread or 1)) ** 3)) / math.sqrt(count)
+    student = _student(count)
+    if abs(skew) < 1e-9:
+        return student, student
+    below, above = (3 / g * (1 - math.cbrt(1 - g * (student + g / 6))) for g in (-skew, skew))
+    return below, above
+
+
+def root_estimate(variance: Estimate) -> Estimate:
+    root = math.sqrt(variance.value)
+    return Estimate(root, variance.standard_error / (2 * root), variance.low**0.5, variance.high**0.5)
 
 
 def positive_estimate(value: float, error: float, count: int) -> Estimate:

@@ -46,12 +46,16 @@ class Sampler(ABC):
         kernels.lindley(steps, chains)
 
 
+def alias_table(masses: FloatArray) -> Words:
+    weights = np.zeros(1 << (len(masses) - 1).bit_length(), np.int64)
+    weights[: len(masses)] = np.rint(masses * (2.0**ALIAS_BITS / masses.sum()))
+    weights[np.argmax(weights)] += 2**ALIAS_BITS - weights.sum()
+    return kernels.build_alias(weights)
+
+
 class AliasSampler(Sampler):
     def __init__(self, first_step: int, pmf: FloatArray) -> None:
-        weights = np.zeros(1 << (len(pmf) - 1).bit_length(), np.int64)
-        weights[: len(pmf)] = np.rint(pmf * (2.0**ALIAS_BITS / pmf.sum()))
-        weights[np.argmax(weights)] += 2**ALIAS_BITS - weights.sum()
-        self.table, self.offset = kernels.build_alias(weights), float(first_step)
+        self.table, self.offset = alias_table(pmf), float(first_step)
 
     def fill(self, stream: Words, steps: FloatArray) -> None:
         kernels.fill_alias(stream, self.table, self.offset, steps)

@@ -13,11 +13,13 @@ from simqueue.montecarlo.chains import Chains
 from simqueue.montecarlo.intervals import SimulatedPerformance, never_a_backlog
 from simqueue.montecarlo.kernels import LANES
 from simqueue.montecarlo.simulator import Simulator, simulators
+from simqueue.montecarlo.walk import checked_size
 
 MAX_PERIODS = 10**14
 _DEFAULT_RTOL = 0.01
 _FEW_GROUPS, _MANY_GROUPS, _LONG_RUN = 4, 16, 10**9
 _PILOT = 2**20
+_TRY_CONTROLS = ". With control variates (controls=True, or --controls) far fewer periods may do"
 
 Progress = Callable[[int, int], None]
 
@@ -31,6 +33,7 @@ def simulate(
     periods: int | None = None,
     *,
     rtol: float | None = None,
+    controls: bool = False,
     rng: Any = None,
     n_jobs: int = 1,
     max_periods: int | None = None,
@@ -42,6 +45,9 @@ def simulate(
     on until both ends of the mean's interval are within that fraction of it, or raises `AccuracyError`
     if `max_periods` is not enough. `n_jobs` threads (−1 for all cores) do not change the result.
     `progress(done, expected)` is called now and then with counts of periods.
+
+    `controls=True` sharpens the estimates by control variates, which use only the moments of a step. In
+    heavy traffic that saves a factor of thousands. It needs a system with independent steps.
     """
     checked_system(queue)
     if periods is not None and (rtol is not None or max_periods is not None):
@@ -50,24 +56,32 @@ def simulate(
     rtol = _DEFAULT_RTOL if rtol is None else checks.probability("rtol", rtol)
     threads, generator = checks.job_count("n_jobs", n_jobs), checks.generator(rng)
     report = progress or _silent
+    if not isinstance(controls, bool | np.bool_):
+        raise InvalidInputError(f"controls must be True or False, not {checks.shown(controls)}")
     if periods is None and not queue.never_backlogged:
-        simulator = simulators(queue)
+        simulator = _simulator(queue, controls)
         chains = Chains(simulator.start(_MANY_GROUPS, simulator.expected_periods(rtol), generator))
         return _run_to_tolerance(simulator, chains, rtol, max_periods or chains.budget, threads, report)
 
-    result = run_periods(queue, periods or 0, generator, threads, report)
+    result = run_periods(queue, periods or 0, generator, threads, report, controls=controls)
     if result.warning:
         warnings.warn(result.warning, SimqueueWarning, stacklevel=2)
     return result
 
 
 def run_periods(
-    system: System, periods: int, rng: np.random.Generator, threads: int = 1, report: Progress = _silent
+    system: System,
+    periods: int,
+    rng: np.random.Generator,
+    threads: int = 1,
+    report: Progress = _silent,
+    *,
+    controls: bool = False,
 ) -> SimulatedPerformance:
     """A run of fixed length. Any doubt about its intervals goes in the result's `warning`."""
     if system.never_backlogged:
         return never_a_backlog()
-    simulator = simulators(system)
+    simulator = _simulator(system, controls)
     chains = Chains(simulator.start(_FEW_GROUPS if periods < _LONG_RUN else _MANY_GROUPS, periods, rng))
     chains.run_to(periods, threads, lambda done: report(done, periods))
     result, doubt = _assess(simulator, chains)
@@ -79,6 +93,13 @@ def run_periods(
             result, warning=f"{periods:,} periods are too few to trust the intervals: {doubt}; {advice}"
         )
     return result
+
+
+def _simulator(system: System, controls: bool) -> Simulator[Any]:
+    simulator = simulators(checked_size(system))
+    if controls:
+        simulator.use_controls()
+    return simulator
 
 
 def _checked_length(name: str, value: int | None) -> int | None:
@@ -101,7 +122,7 @@ def _run_to_tolerance(
     while True:
         chains.run_to(target, threads, lambda done, total=expected: report(done, total))  # type: ignore[misc]
         result, doubt = _assess(simulator, chains)
-        reached = math.inf if result is None else result.mean.high / result.mean.value - 1
+        reached = math.inf if result is None else simulator.tolerance_reached(result)
         if result and not doubt and reached <= rtol:
             return result
         needed = chains.periods * (
@@ -110,9 +131,10 @@ def _run_to_tolerance(
         if chains.periods >= budget or (not doubt and needed > 2 * budget):
             state = f"reached rtol={reached:.2g}, with mean {result.mean}" if result else "gave no interval"
             cause = doubt or f"it needs about {needed:.1g}"
+            advice = _TRY_CONTROLS if not simulator.controls and simulator.step_law() else ""
             raise AccuracyError(
                 f"rtol={rtol:g} is beyond the budget of {budget:.3g} periods (max_periods): {cause}. "
-                f"{chains.periods:,} periods {state}"
+                f"{chains.periods:,} periods {state}{advice}"
             )
         expected = math.ceil(min(needed, budget))
         target = min(expected, 16 * chains.periods)

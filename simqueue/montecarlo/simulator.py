@@ -6,13 +6,15 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from simqueue.model import FloatArray, System
+from simqueue.model import FloatArray, InvalidInputError, System
 from simqueue.model.registry import Registry
 from simqueue.montecarlo.chains import Group
+from simqueue.montecarlo.controls import summarise_with_controls
 from simqueue.montecarlo.intervals import SimulatedPerformance, missing_evidence, summarise
 from simqueue.montecarlo.kernels import LANES, aligned_zeros
 from simqueue.montecarlo.perfect import stationary_draws
 from simqueue.montecarlo.samplers import Sampler
+from simqueue.montecarlo.step_law import StepLaw
 from simqueue.montecarlo.walk import walk_of
 
 Kind = TypeVar("Kind", bound=System)
@@ -26,8 +28,23 @@ _MOST_UNSEEN = 0.02
 class Simulator(ABC, Generic[Kind]):
     """Runs one system as independent chains, each stationary from its first counted period."""
 
+    controls: StepLaw | None = None
+    """Set by `use_controls`. The groups then also sum the first three powers of the idle capacity."""
+
     def __init__(self, system: Kind) -> None:
         self.system = system
+
+    def step_law(self) -> StepLaw | None:
+        """The law of the steps, if they are independent and follow Lindley's recursion."""
+        return None
+
+    def use_controls(self) -> None:
+        if (law := self.step_law()) is None:
+            raise InvalidInputError(
+                f"control variates need independent steps and no limit on the backlog, which {self.system} "
+                "does not have; leave out controls"
+            )
+        self.controls = law
 
     @abstractmethod
     def start(self, groups: int, periods: float, rng: np.random.Generator) -> Sequence[Group]:
@@ -42,7 +59,13 @@ class Simulator(ABC, Generic[Kind]):
         return missing_evidence(averages)
 
     def summarise(self, averages: FloatArray, periods: int) -> SimulatedPerformance:
+        if self.controls:
+            return summarise_with_controls(averages, periods, self.controls)
         return summarise(averages[:3], periods)
+
+    def tolerance_reached(self, result: SimulatedPerformance) -> float:
+        """What `rtol` is compared with."""
+        return max(result.mean.high / result.mean.value - 1, 1 - result.mean.low / result.mean.value)
 
     def doubt(self, result: SimulatedPerformance) -> str | None:
         """Why the result's intervals should not be trusted, if so."""
@@ -60,9 +83,12 @@ class WalkSimulator(Simulator[System]):
 
     def start(self, groups: int, periods: float, rng: np.random.Generator) -> Sequence[Group]:
         self._walk.unseen_share(round(periods))  # An infinite moment is refused before the run.
-        sampler = self._walk.sampler(periods)
+        sampler = self._walk.quickest_sampler(periods) if self.controls else self._walk.sampler(periods)
         starts = stationary_draws(self._walk, groups * LANES, rng).reshape(groups, LANES)
-        return [_WalkGroup(sampler, backlogs, rng) for backlogs in starts]
+        return [WalkGroup(sampler, backlogs, rng, with_idle=bool(self.controls)) for backlogs in starts]
+
+    def step_law(self) -> StepLaw | None:
+        return self._walk.step_law()
 
     def expected_periods(self, rtol: float) -> float:
         return 4 / (rtol * self._hedge) ** 2
@@ -77,16 +103,19 @@ class WalkSimulator(Simulator[System]):
         return None
 
 
-class _WalkGroup:
-    def __init__(self, sampler: Sampler, backlogs: FloatArray, rng: np.random.Generator) -> None:
+class WalkGroup:
+    def __init__(
+        self, sampler: Sampler, backlogs: FloatArray, rng: np.random.Generator, *, with_idle: bool = False
+    ) -> None:
+        self._rows = 7 if with_idle else 4
         self.chunk, self.budget = sampler.chunk, sampler.budget
-        self._sampler, self._backlogs, self._stream = sampler, backlogs, sampler.stream(rng)
+        self._sampler, self.backlogs, self._stream = sampler, backlogs, sampler.stream(rng)
 
     def advance(self, periods: int) -> FloatArray:
-        state = aligned_zeros(4 * LANES, np.float64).reshape(4, LANES)
-        state[0] = self._backlogs
+        state = aligned_zeros(self._rows * LANES, np.float64).reshape(-1, LANES)
+        state[0] = self.backlogs
         self._sampler.run(self._stream, periods, state.ravel())
-        self._backlogs = state[0]
+        self.backlogs = state[0]
         return state[1:]
 
 

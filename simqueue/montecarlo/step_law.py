@@ -22,6 +22,10 @@ class StepLaw:
     weights: FloatArray
 
     @cached_property
+    def lattice(self) -> bool:
+        return bool(np.all(self.values == np.rint(self.values)))
+
+    @cached_property
     def sketch(self) -> tuple[FloatArray, FloatArray]:
         """`values` and `weights` thinned to at most a hundred points, most of them in the tails."""
         order = np.argsort(self.values)
@@ -29,8 +33,13 @@ class StepLaw:
         # Each tail is summed from its own end, where 1 − cdf would lose it.
         below, above = np.cumsum(weights), np.cumsum(weights[::-1])[::-1]
         cells = np.searchsorted(_EDGES, np.minimum(below, above)) + len(_EDGES) * (below > above)
-        masses = np.bincount(cells, weights)
+        masses: Any = np.bincount(cells, weights)
         return np.bincount(cells, weights * values)[masses > 0] / masses[masses > 0], masses[masses > 0]
+
+
+def raw_moments(mean: float, variance: float, third: float) -> tuple[float, float, float]:
+    """From the mean and the second and third central moments."""
+    return mean, variance + mean**2, third + mean * (3 * variance + mean**2)
 
 
 def outline(law: Any) -> tuple[FloatArray, FloatArray]:

@@ -9,7 +9,9 @@ from functools import lru_cache
 
 from simqueue.model import FloatArray, InvalidInputError, System, checked_system
 from simqueue.model.registry import Registry
+from simqueue.model.systems.queue import MAX_CAPACITY
 from simqueue.montecarlo.samplers import Sampler
+from simqueue.montecarlo.step_law import StepLaw
 
 
 class Walk(ABC):
@@ -26,11 +28,19 @@ class Walk(ABC):
 
     @abstractmethod
     def sampler(self, draws: float, *, tilted: bool = False) -> Sampler:
-        """The fastest sampler for about this many steps."""
+        """A sampler that suits about this many steps."""
 
     @abstractmethod
     def exceedance_ratio(self, gaps: FloatArray) -> FloatArray:
         """P(step > gap), over the same probability under the tilt."""
+
+    def quickest_sampler(self, draws: float) -> Sampler:
+        """For a run with control variates, whose seeded results need not be those of `sampler`."""
+        return self.sampler(draws)
+
+    def step_law(self) -> StepLaw | None:
+        """What control variates need; None if the walk has none."""
+        return None
 
     def require_light_tail(self) -> None:  # noqa: B027
         """Refuse importance sampling if the tilt is that of a cut-off law, whose far tail is unreal."""
@@ -52,4 +62,13 @@ _remembered = lru_cache(maxsize=4)(walks)  # Repeated runs of one system share i
 
 
 def walk_of(system: System) -> Walk:
-    return _remembered(checked_system(system))
+    return _remembered(checked_size(system))
+
+
+def checked_size(system: System) -> System:
+    if (capacity := checked_system(system).parameters.capacity) > MAX_CAPACITY:
+        raise InvalidInputError(
+            f"simulation counts in doubles, so it takes a capacity up to {MAX_CAPACITY:g}, not {capacity:g}; "
+            "solve() goes further"
+        )
+    return system

@@ -27,6 +27,7 @@ class Effort:
     max_capacity: float = math.inf
     samples: int = 100_000
     repeats: int = 1000
+    controls: bool = False
 
 
 class SimulatedReader:
@@ -81,8 +82,10 @@ class SimulatedReader:
 
         effort, target = self._effort, self._target
         if effort.periods:
-            return run_periods(target, effort.periods, rng)
-        return simulate(target, rtol=effort.rtol, max_periods=effort.max_periods, rng=rng)
+            return run_periods(target, effort.periods, rng, controls=effort.controls)
+        return simulate(
+            target, rtol=effort.rtol, max_periods=effort.max_periods, controls=effort.controls, rng=rng
+        )
 
     @cached_property
     def _run(self) -> Any:

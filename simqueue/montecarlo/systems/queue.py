@@ -1,14 +1,19 @@
 """The paper's queue as a random walk: in closed form for Gamma-Poisson demand, and else from a table."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from simqueue.model import Demand, FloatArray, GammaPoisson, InvalidInputError, Queue
-from simqueue.model.special import expm1mx, gamma_poisson_sf
+from simqueue.model.special import expm1mx, gamma_poisson_logpmf, gamma_poisson_sf
+from simqueue.montecarlo.blocks import MAX_WIDTH, BlockSampler
 from simqueue.montecarlo.samplers import MAX_ALIAS, TAIL_FLOOR, AliasSampler, DirectSampler, Sampler
+from simqueue.montecarlo.step_law import StepLaw, raw_moments
 from simqueue.montecarlo.walk import Walk, walks
+
+_SMALL_TABLE = 2**14
+_BLOCK_DRAWS = 2**17  # Direct sampling makes this many draws in the time that it takes to lay out blocks.
 
 
 @walks.register(GammaPoisson)
@@ -26,19 +31,49 @@ class GammaPoissonWalk(Walk):
         self._tilted_b = law.b * math.exp(capped)
         self.descent = law.slack(capacity)
         self.ascent = law.mean * math.expm1(capped) - self.descent
-        self._tables: dict[bool, Sampler] = {}
+        self._samplers: dict[tuple[bool, bool], Sampler] = {}
 
     def sampler(self, draws: float, *, tilted: bool = False) -> Sampler:
-        a, b = self._law.a, self._tilted_b if tilted else self._law.b
-        if b < MAX_ALIAS and not (tilted and self._tilt > self._MAX_TILT):
-            law = GammaPoisson(a, b)
-            start, stop = law.window(TAIL_FLOOR / 2)
-            if stop - start <= min(MAX_ALIAS, max(draws, 2**14)):
-                if tilted not in self._tables:
-                    first, pmf = _trimmed(law)
-                    self._tables[tilted] = AliasSampler(first - self._capacity, pmf)
-                return self._tables[tilted]
-        return DirectSampler(a, self._law.b, self._capacity, self._tilt if tilted else 0)
+        # Blocks would be quicker than a wide table too, but a seed has to keep giving the same results.
+        if (width := self._width(tilted)) <= min(MAX_ALIAS, max(draws, _SMALL_TABLE)):
+            return self._prepared(tilted, blocks=False)
+        if self._width(False) > MAX_ALIAS and width < MAX_WIDTH and draws > _BLOCK_DRAWS:
+            return self._prepared(tilted, blocks=True)
+        return DirectSampler(self._law.a, self._law.b, self._capacity, self._tilt if tilted else 0)
+
+    def quickest_sampler(self, draws: float) -> Sampler:
+        if min(self._width(False), draws) > _BLOCK_DRAWS and self._width(False) < MAX_WIDTH:
+            return self._prepared(tilted=False, blocks=True)
+        return self.sampler(draws)
+
+    def _width(self, tilted: bool) -> float:
+        b = self._tilted_b if tilted else self._law.b
+        if b >= MAX_WIDTH or (tilted and self._tilt > self._MAX_TILT):
+            return math.inf
+        start, stop = GammaPoisson(self._law.a, b).window(TAIL_FLOOR / 2)
+        return stop - start
+
+    def _prepared(self, tilted: bool, blocks: bool) -> Sampler:
+        if (tilted, blocks) not in self._samplers:
+            law = GammaPoisson(self._law.a, self._tilted_b) if tilted else self._law
+            self._samplers[tilted, blocks] = (block_sampler if blocks else _alias_sampler)(
+                law, self._capacity
+            )
+        return self._samplers[tilted, blocks]
+
+    def step_law(self) -> StepLaw:
+        return self._step_law
+
+    @cached_property
+    def _step_law(self) -> StepLaw:
+        law = self._law
+        start, stop = (float(end) for end in law.window(TAIL_FLOOR))
+        # Evenly, and also by ratios, since a lumpy law has structure at every scale near 0.
+        counts = np.append(np.linspace(start, stop, 300), np.geomspace(max(start, 1), stop, 100))
+        counts = np.unique(np.rint(counts))
+        masses = np.exp(gamma_poisson_logpmf(counts, law.a, law.b)) * np.gradient(counts)
+        moments = raw_moments(-self.descent, law.variance, law.variance * (1 + 2 * law.b))
+        return StepLaw(moments, counts - self._capacity, masses / masses.sum())
 
     def exceedance_ratio(self, gaps: FloatArray) -> FloatArray:
         a, counts = self._law.a, gaps + self._capacity
@@ -62,7 +97,8 @@ class TableWalk(Walk):
             )
         table = demand.table(TAIL_FLOOR / 2)
         self._steps = np.arange(table.start, table.stop, dtype=float) - queue.capacity
-        self._pmf, self._cut_third_moment = table.pmf / table.pmf.sum(), table.beyond[3]
+        self._pmf, self._beyond = table.pmf / table.pmf.sum(), table.beyond
+        self._cut_third_moment = table.beyond[3]
         self.theta, self.ascent, self.descent = math.inf, math.inf, queue.slack
         if self._pmf[self._steps > 0].any():
             self.theta = _table_decay_rate(self._steps[self._pmf > 0], self._pmf[self._pmf > 0])
@@ -80,6 +116,20 @@ class TableWalk(Walk):
     def exceedance_ratio(self, gaps: FloatArray) -> FloatArray:
         above = (self._steps[-1] - gaps - 1).astype(int)
         return np.cumsum(self._pmf[::-1])[above] / np.cumsum(self._tilted[::-1])[above]
+
+    def step_law(self) -> StepLaw:
+        return self._step_law
+
+    @cached_property
+    def _step_law(self) -> StepLaw:
+        # The moments are the table's, whose own small errors then cancel, with the tail that was cut off.
+        edge, beyond = self._steps[-1] + 1, self._beyond
+        first, second, third = (
+            float(self._pmf @ self._steps**order)
+            + sum(math.comb(order, n) * edge ** (order - n) * beyond[n] for n in range(order + 1))
+            for order in (1, 2, 3)
+        )
+        return StepLaw((first, second, third), self._steps, self._pmf)
 
     def require_light_tail(self) -> None:
         if math.isinf(self._demand.maximum):
@@ -101,13 +151,21 @@ class TableWalk(Walk):
         )
 
 
-def _trimmed(demand: Demand) -> tuple[int, FloatArray]:
-    """The table without the slack in its window, which can halve the alias table."""
-    table = demand.table(TAIL_FLOOR / 2)
+def block_sampler(law: GammaPoisson, capacity: int, **options: int) -> BlockSampler:
+    return BlockSampler(partial(_logpmf, law), *law.window(TAIL_FLOOR / 2), capacity, **options)
+
+
+def _logpmf(law: GammaPoisson, origin: int, offsets: FloatArray) -> FloatArray:
+    return gamma_poisson_logpmf(origin + offsets, law.a, law.b, excess=law.slack(origin) + offsets)
+
+
+def _alias_sampler(law: GammaPoisson, capacity: int) -> Sampler:
+    """Of the table without the slack in its window, which can halve the alias table."""
+    table = law.table(TAIL_FLOOR / 2)
     low, high = (
         int(np.searchsorted(np.cumsum(side), TAIL_FLOOR / 2)) for side in (table.pmf, table.pmf[::-1])
     )
-    return table.start + low, table.pmf[low : len(table.pmf) - high]
+    return AliasSampler(table.start + low - capacity, table.pmf[low : len(table.pmf) - high])
 
 
 def _table_decay_rate(steps: FloatArray, pmf: FloatArray) -> float:
