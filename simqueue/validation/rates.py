@@ -2,125 +2,193 @@
 
 from __future__ import annotations
 
+import math
+import numbers
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from simqueue.analytic.evaluation import noise
-from simqueue.model import MAX_CAPACITY, InvalidInputError, Measure, PowerLaw, Queue, checks
-from simqueue.style import literal, method_style, new_figure
+from simqueue.model import InvalidInputError, Measure, Parameters, PowerLaw, checks
+from simqueue.model.results import Readable
+from simqueue.model.systems.queue import MAX_EXACT_CAPACITY
 from simqueue.validation.comparison import label_of, tidy_frame
-from simqueue.validation.decay import judge
+from simqueue.validation.evidence import Evidence, Point, Question
 from simqueue.validation.formulas import Formula
-from simqueue.validation.methods import rows_of
-from simqueue.validation.rows import NAN, OK, failed_rows
+from simqueue.validation.looking import as_number, look
+from simqueue.validation.rate_figure import draw_errors
+from simqueue.validation.rows import NAN, OK
 from simqueue.validation.simulated import SIMULATED_METHODS
+from simqueue.validation.verdicts import WORDS, Verdict
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-Regime = PowerLaw | Callable[[int], Queue]
+Regime = PowerLaw | Callable[[Any], Any]
 
-_PER_DECADE = 4
+MAX_SIZES = 10_000
 
 
 @dataclass(frozen=True, eq=False)
-class Convergence:
-    """`converges` is None when the evidence does not decide; `order` is None when there is none to give."""
+class Convergence(Readable):
+    """The verdict on error ≈ constant · (ln n)^log_power · n^−order. It is true only for "converges".
+
+    `converges` is None when the evidence does not decide, and so is any figure that it does not give.
+    """
 
     converges: bool | None
     order: float | None
     reason: str
     table: pd.DataFrame = field(repr=False)
     fitted: tuple[float, float] | None = field(default=None, repr=False)
+    """The least and the largest size that the verdict rests on."""
+    order_interval: tuple[float, float] | None = None
+    constant: float | None = None
+    log_power: float | None = None
+    limit: float | None = None
+    """Where the error settles, if not at 0."""
 
     @property
     def verdict(self) -> str:
-        return {True: "converges", False: "does not converge", None: "undecided"}[self.converges]
+        return WORDS[self.converges]
+
+    def __bool__(self) -> bool:
+        return self.converges is True
 
     def __str__(self) -> str:
         return f"{self.verdict}: {self.reason}"
 
     def plot(self, ax: Axes | None = None) -> Figure:
-        """The size of the error against capacity, with the fitted power law. Returns the figure."""
-        ax = ax or new_figure(6, 4.2).subplots()
-        table = self.table[self.table.relative_error.abs() > 0]
-        method, measure = self.table.method.iloc[0], self.table.measure.iloc[0]
-        style, sizes = method_style(method, rank=0), table.relative_error.abs()
-        ax.plot(table.capacity, sizes, color=style["color"], linewidth=1)
-        for name, chosen, face in (
-            ("too high", table.relative_error > 0, style["color"]),
-            ("too low", table.relative_error < 0, "white"),
-        ):
-            if chosen.any():
-                ax.plot(
-                    table.capacity[chosen],
-                    sizes[chosen],
-                    linestyle="",
-                    label=name,
-                    markerfacecolor=face,
-                    **style,
-                )
-        if self.fitted and self.order:
-            ends = np.array([self.fitted[0] / 100, self.fitted[1]]).clip(table.capacity.min())
-            anchor = sizes[table.capacity == self.fitted[1]].iloc[0]
-            ax.plot(ends, anchor * (ends / ends[1]) ** -self.order, "k--", label=f"order {self.order:.3f}")
-        ax.set(xscale="log", xlabel="Capacity $s$", ylabel=f"|Relative error| of {measure}")
-        ax.set_title(literal(f"{method}: {self.verdict}"))
-        if len(table):
-            ax.set_yscale("log")
-            ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=3, frameon=False)
-        return ax.figure  # type: ignore[return-value]
+        """The size of the error against n, with the fitted law or limit. Returns the figure."""
+        return draw_errors(self, ax)
 
 
 def convergence(
-    formula: Formula | str, regime: Regime, measure: str = "mean", *, capacities: Iterable[int] | None = None
+    formula: Formula | str,
+    regime: Regime,
+    measure: str = "mean",
+    *,
+    capacities: Iterable[int] | None = None,
+    sizes: Iterable[float] | None = None,
+    error: str = "relative",
+    exact: Formula | None = None,
+    tolerance: float | None = None,
 ) -> Convergence:
-    """Follow the relative error of `formula` along `regime`, a `PowerLaw` or a function of capacity.
+    """Follow the "relative" or "absolute" `error` of `formula` along `regime`, as its argument n grows.
 
-    `capacities` defaults to four a decade from 10 to 10¹².
+    `regime` is a `PowerLaw`, whose n is the capacity, or a function from n to a system. `sizes` are the
+    values of n, and `capacities` is the same for whole numbers. Without either, n runs from 10 to 10¹², and
+    further if that does not decide. `exact` is a truth of your own, a function like `formula`; the regime may
+    then return any object. `tolerance` is the relative accuracy of that truth, if it is worse than 1e-12.
     """
-    label, parsed = label_of(formula), Measure.parse(measure)
+    question = question_of(formula, regime, measure, error, exact, tolerance)
+    if capacities is not None and sizes is not None:
+        raise InvalidInputError("give sizes or capacities, not both")
+    if capacities is not None:
+        chosen = _checked(
+            "capacities", capacities, lambda n: checks.whole("capacity", n, most=MAX_EXACT_CAPACITY)
+        )
+    elif sizes is not None:
+        chosen = checked_sizes(sizes, regime)
+    else:
+        return concluded(*look(Evidence(question)))
+    evidence = Evidence(question).at(chosen)
+    return concluded(evidence, evidence.verdict(), name_sizes=sizes is not None)
+
+
+def question_of(
+    formula: Formula | str,
+    regime: Regime,
+    measure: str,
+    error: str,
+    exact: Formula | None,
+    tolerance: float | None,
+) -> Question:
+    label, system_at = label_of(formula), getattr(regime, "queue", regime)
     if formula in SIMULATED_METHODS:
         raise InvalidInputError("a simulation's error is noise and has no order in s; use compare()")
-    queue_at: Any = getattr(regime, "queue", regime)
-    if not callable(queue_at):
+    if not callable(system_at):
         raise InvalidInputError(
-            f"regime must be a PowerLaw or a function of capacity, not {checks.shown(regime)}"
+            f"regime must be a PowerLaw or a function of capacity or another size, not {checks.shown(regime)}"
         )
-    wanted = spaced_capacities(10, 10**12) if capacities is None else capacities
-    sizes = sorted({checks.whole("capacity", size, most=MAX_CAPACITY) for size in wanted})
-    if not sizes:
-        raise InvalidInputError("capacities is empty")
-
-    records: list[tuple[Any, ...]] = []
-    evidence, delta = {}, getattr(regime, "delta", NAN)
-    for size in sizes:
-        try:
-            queue = queue_at(size)
-        except Exception as error:
-            records.append((NAN, NAN, size, NAN, NAN, delta, *failed_rows([label], [parsed], error)[0]))
-            continue
-        if not isinstance(queue, Queue):
-            raise InvalidInputError(f"the regime must return a Queue, not {checks.shown(queue)}")
-        (row,) = rows_of(queue, {label: formula}, [parsed])
-        records.append((*queue.parameters._replace(delta=delta), *row))
-        if row.status == OK and row.exact:
-            evidence[queue.capacity] = row.relative_error, noise(queue, parsed, row.exact)
-
-    table = tidy_frame(records)
-    points = np.array([(size, *evidence[size]) for size in sorted(evidence)]).reshape(-1, 3)
-    verdict, failed = judge(*points.T), table[table.status != OK]
-    reason = verdict.reason
-    if len(failed):
-        reason += f"; {len(failed)} of {len(table)} sizes failed, the last with {failed.status.iloc[-1]}"
-    return Convergence(verdict.converges, verdict.order, reason, table, verdict.fitted)
+    if exact is not None and not callable(exact):
+        raise InvalidInputError(f"exact must be a function, not {checks.shown(exact)}")
+    return Question(
+        label=label,
+        formula=formula,
+        system_at=system_at,
+        measure=Measure.parse(measure),
+        absolute=checks.choice("error", error, ("relative", "absolute")) == "absolute",
+        exact=exact,
+        tolerance=None if tolerance is None else checks.probability("tolerance", tolerance),
+        delta=getattr(regime, "delta", NAN),
+    )
 
 
-def spaced_capacities(least: int, most: int) -> list[int]:
-    points = max(round(_PER_DECADE * np.log10(most / least)), 12) + 1
-    return np.unique(np.geomspace(least, most, points).round().astype(int)).tolist()
+def concluded(evidence: Evidence, found: Verdict, *, name_sizes: bool = False) -> Convergence:
+    points = evidence.points
+    built = [point for point in points if point.measured or not math.isnan(point.parameters.rho)]
+    # A regime may move the last digits of a huge capacity.
+    by_capacity = all(math.isclose(point.parameters.capacity, point.size) for point in built)
+    table = tidy_frame((*_parameters(point, by_capacity), *point.row) for point in points)
+    if name_sizes or not by_capacity:
+        table["n"] = [as_number(point.size) for point in points]
+    if evidence.question.absolute:
+        table["absolute_error"] = [point.error for point in points]
+
+    symbol = "s" if by_capacity else "n"
+    notes = [found.reason.replace("{n}", symbol)]
+    if found.sizes:
+        notes[0] += f", judged on {symbol} = {found.sizes[0]:.3g} to {found.sizes[1]:.3g}"
+    if evidence.stopped:
+        notes.append(evidence.stopped.replace("{n}", symbol, 1))
+    if failed := [point.row.status for point in evidence.reached if point.row.status != OK]:
+        notes.append(f"{len(failed)} of {len(points)} sizes failed, the last with {failed[-1]}")
+    return Convergence(
+        converges=found.converges,
+        order=found.order,
+        reason="; ".join(notes),
+        table=table,
+        fitted=found.sizes,
+        order_interval=found.order_interval,
+        constant=found.constant,
+        log_power=found.log_power,
+        limit=found.limit,
+    )
+
+
+def _parameters(point: Point, by_capacity: bool) -> Parameters:
+    capacity = point.parameters.capacity
+    return point.parameters._replace(
+        capacity=as_number(point.size if by_capacity and math.isnan(capacity) else capacity)
+    )
+
+
+def checked_sizes(sizes: Iterable[float], regime: Regime) -> list[float]:
+    """A regime with a `queue` method takes capacities, so its sizes are rounded."""
+    return _checked("sizes", sizes, _capacity if hasattr(regime, "queue") else _size)
+
+
+def _checked(name: str, sizes: Iterable[Any], check: Callable[[Any], float]) -> list[float]:
+    if isinstance(sizes, str | bytes) or not isinstance(sizes, Iterable):
+        raise InvalidInputError(f"{name} must be a list of numbers, not {checks.shown(sizes)}")
+    chosen = [check(size) for size in islice(sizes, MAX_SIZES + 1)]
+    if len(chosen) > MAX_SIZES:
+        raise InvalidInputError(
+            f"{name} has more than {MAX_SIZES:,} values; a few dozen spread evenly in ln n do"
+        )
+    if not chosen:
+        raise InvalidInputError(f"{name} is empty")
+    return sorted(set(chosen))
+
+
+def _size(size: Any) -> float:
+    """A whole number stays one, since the regime may count with it."""
+    number = checks.positive("a size", size)
+    return int(size) if isinstance(size, numbers.Integral) else number
+
+
+def _capacity(size: Any) -> int:
+    return round(_size(size))

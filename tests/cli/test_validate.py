@@ -1,9 +1,11 @@
 import json
+import math
 
 import pandas as pd
 import pytest
 
 FORMULAS = """
+import math
 import simqueue as sq
 
 def kingman(queue):
@@ -15,6 +17,18 @@ def classical(queue):
 
 def fragile(queue):
     return classical(queue) / (queue.capacity < 1e9)
+
+def size(n):
+    return n
+
+def limit(n):
+    return math.e
+
+def compounded(n):
+    return math.exp(n * math.log1p(1 / n))
+
+def ragged(queue):
+    return sq.solve(queue).mean * (1 + queue.capacity**-0.5 * math.sin(queue.capacity))
 
 def hopeless(queue):
     raise KeyError("oops")
@@ -45,6 +59,11 @@ def test_verdict_order_worst_case_and_files(cli, tmp_path):
         ("mine.py:kingman", 0, "does not converge"),
         ("mine.py:kingman --min-order 0", 1, "FAILED"),
         ("mine.py:classical --min-order 0.35 --max-error 0.3", 0, "converges"),
+        ("classical --min-order 0.4", 0, "converges"),
+        ("classical --min-order 0.41", 1, "no order of at least"),
+        ("mine.py:ragged --min-order 0.5", 0, "envelope"),
+        ("mine.py:ragged --min-order 0.55 --max-capacity 1e6", 1, "too weak"),
+        ("robust --delta 0.99 --min-order 0.01", 0, "to 1e+100"),
         ("mine.py:classical --min-order 0.45", 1, "--min-order"),
         ("mine.py:classical --max-error 0.1", 1, "--max-error"),
         ("robust --max-error 0.01 --min-capacity 100", 0, "converges"),
@@ -67,6 +86,9 @@ def test_gates(cli, arguments, code, text):
         ("broken.py:f", "SyntaxError"),
         ("mine.py:hopeless", "KeyError: 'oops'"),
         ("robust --max-error nan", "--max-error"),
+        ("robust --regime mine.py:size --beta 2", "not both"),
+        ("robust --regime mine.py:size", "must return a Queue"),
+        ("robust --sizes 10,x", "--sizes must be numbers"),
         ("robust --plot figure.doc", "figure format"),
         ("robust --csv no/such/folder.csv", "cannot write"),
     ],
@@ -75,3 +97,14 @@ def test_bad_input(cli, arguments, cause):
     outcome = cli("validate", *arguments.split())
     assert outcome.code == 2
     assert cause in outcome.err
+
+
+def test_a_regime_and_a_truth_from_files(cli):
+    claim = "mine.py:limit --regime mine.py:size --exact mine.py:compounded --error absolute"
+    outcome = cli("validate", *claim.split(), "--max-size", 1e5, "--min-order", 1, "--json", "--csv", "r.csv")
+    document, rows = json.loads(outcome.out), pd.read_csv("r.csv")
+    assert (outcome.code, document["fitted"][1], document["worst"]["n"]) == (0, 1e5, 10)
+    assert document["order_interval"][0] < 1 < document["order_interval"][1]
+    assert document["constant"] == pytest.approx(math.e / 2, rel=0.01)
+    assert rows.absolute_error[0] == pytest.approx(math.e - 1.1**10)
+    assert "+0.125 at n = 10:" in cli("validate", *claim.split(), "--sizes", "10,20.5").out

@@ -15,10 +15,6 @@ def kingman(queue):
     return queue.demand.variance / (2 * (queue.capacity - queue.demand.mean))
 
 
-def with_error(error):
-    return lambda queue: sq.solve(queue).mean * (1 + error(queue.capacity))
-
-
 def test_compare_gives_tidy_rows():
     frame = sq.compare(kingman, iter(QUEUES))
     assert frame.capacity.tolist() == [10, 100, 1000]
@@ -60,60 +56,6 @@ def test_simulation_serves_as_a_formula(measure):
     """Twice the interval's width is about 8 standard errors: false alarms are negligible."""
     row = sq.compare("simulation", QUEUES[1], measure, rng=1).iloc[0]
     assert abs(row.value - row.exact) <= 2 * (row.ci_high - row.ci_low) < 0.2 * row.exact
-
-
-@pytest.mark.parametrize("method", ["classical", "robust"])
-@pytest.mark.parametrize("beta", [0.1, 1, 2])
-@pytest.mark.parametrize("delta", [0.55, 0.6, 0.75, 0.8, 0.9])
-def test_the_papers_means_have_order_one_minus_delta(method, beta, delta):
-    result = sq.convergence(method, sq.PowerLaw(beta, delta))
-    assert result.converges is True
-    assert result.order == pytest.approx(1 - delta, abs=0.02)
-
-
-@pytest.mark.parametrize("formula", [kingman, with_error(lambda s: 0.001), with_error(lambda s: s**0.1)])
-@pytest.mark.parametrize("regime", [REGIME, sq.PowerLaw(0.1, 0.8)])
-def test_wrong_formulas_do_not_converge(formula, regime):
-    result = sq.convergence(formula, regime)
-    assert (result.converges, result.order) == (False, None)
-
-
-@pytest.mark.parametrize(
-    ("error", "order"),
-    [(lambda s: s**-0.3 - 100 * s**-0.7, 0.3), (lambda s: 5 * s**-2.0, 2), (lambda s: 0, math.inf)],
-)
-def test_known_orders_survive_a_change_of_sign_and_rounding_noise(error, order):
-    assert sq.convergence(with_error(error), REGIME).order == pytest.approx(order, abs=0.01)
-
-
-@pytest.mark.parametrize(
-    "error", [lambda s: 1 / math.log(s), lambda s: 0.01 * math.sin(math.log(s)), lambda s: 5e-6 + s**-0.4]
-)
-def test_unclear_evidence_is_called_so(error):
-    result = sq.convergence(with_error(error), REGIME)
-    assert (result.converges, result.order, result.verdict) == (None, None, "undecided")
-
-
-def test_too_few_sizes_decide_nothing():
-    assert sq.convergence("classical", REGIME, capacities=[10, 100, 1000]).converges is None
-
-
-def test_halfin_whitt_scaling_with_poisson_demand():
-    result = sq.convergence("classical", lambda s: sq.Queue(sq.Poisson(s - 4 * s**0.5), s))
-    assert result.order == pytest.approx(0.5, abs=0.02)
-    assert result.table.status[0].startswith("error: mean must be")  # s = 10 has no such queue
-
-
-@pytest.mark.parametrize("measure", ["quantile:0.99", "tail:1sigma"])
-def test_quantiles_and_tails_converge(measure):
-    assert sq.convergence("classical", REGIME, measure).order == pytest.approx(0.4, abs=0.02)
-
-
-def test_the_plot_shows_every_error():
-    result = sq.convergence("robust", REGIME)
-    np.testing.assert_array_equal(
-        result.plot().axes[0].lines[0].get_ydata(), result.table.relative_error.abs()
-    )
 
 
 def test_a_true_claim_has_no_counterexample():

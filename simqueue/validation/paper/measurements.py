@@ -12,11 +12,11 @@ from simqueue.analytic.distances import lattice_distance
 from simqueue.model import ComplexArray, GammaPoisson, GaussianWalk, PowerLaw, Queue
 from simqueue.model.special import gamma_poisson_sf
 from simqueue.validation import compare, convergence, falsify
-from simqueue.validation.decay import judge
 from simqueue.validation.formulas import Formula
+from simqueue.validation.looking import spaced_capacities
 from simqueue.validation.paper import formulas
 from simqueue.validation.paper.tables import PRINTED, recomputed
-from simqueue.validation.rates import spaced_capacities
+from simqueue.validation.verdicts import judge
 
 SEED = 1
 REGIMES = [PowerLaw(beta, delta) for beta in (1, 0.1) for delta in (0.6, 0.8)]

@@ -1,0 +1,128 @@
+"""A smooth error as c·(ln n + shift)^k·n^−p, alone or beside one plain power. Here k is any real number."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from simqueue.model import FloatArray
+from simqueue.validation.verdicts.curve import SAFETY, Curve, Lead, least_squares, leeway
+
+_STEPS = 25
+_PROMISING = 1e-3
+
+
+class _Fit(NamedTuple):
+    point: FloatArray
+    parts: FloatArray
+    """Each term's values, in units of noise."""
+    jacobian: FloatArray
+    misfit: float
+
+
+def logarithmic(curve: Curve, powers: tuple[float, float] | None) -> Lead | None:
+    """The slowest term of the first form that fits within noise."""
+    for start in _starts(curve, powers):
+        if len(curve) < 2 * len(start) + 1:
+            continue
+        # The shift is hard to tell from k, so it is freed only once the others are about right.
+        fit = _fitted(curve, start, held=True)
+        if fit.misfit > 1 and fit.misfit < _PROMISING * np.abs(curve.errors / curve.noise).max():
+            fit = _fitted(curve, fit.point, held=False)
+        if fit.misfit <= 1:
+            return _slowest(curve, fit)
+    return None
+
+
+def _starts(curve: Curve, powers: tuple[float, float] | None) -> Iterator[FloatArray]:
+    """Guesses at p, k and the logarithm of the first ln n + shift, and then at the order of a plain power."""
+    x, errors = curve.x, curve.errors
+    if (whole := _guess(x, errors, x[0])) is not None:
+        yield whole
+    half = len(x) // 2
+    if (late := _guess(x[half:], errors[half:], x[0])) is not None:
+        yield np.append(late, late[0] + 0.4)
+    if powers is not None:
+        # The powers that mimic a logarithm lie close together, and a plain power is a large term among them.
+        for power in (-1.5, 0.5):
+            yield np.array([powers[0] * (abs(powers[0]) > 0.06), power, math.log(max(x[0], 1)), powers[1]])
+    # Differences are free of a limit, and have about the same form.
+    if (rate := _guess((x[1:] + x[:-1]) / 2, np.diff(errors) / np.diff(x), x[0])) is not None:
+        yield np.array([rate[0], rate[1] + (abs(rate[0]) < 0.01), rate[2], 0])
+
+
+def _guess(x: FloatArray, errors: FloatArray, first: float) -> FloatArray | None:
+    if len(x) < 4 or not ((errors > 0).all() or (errors < 0).all()):
+        return None
+    start = max(first, 1)
+    columns = np.column_stack([first - x, np.log(x - first + start), np.ones(len(x))])
+    order, power, _ = np.linalg.lstsq(columns, np.log(np.abs(errors)))[0]
+    return np.array([order, power, math.log(start)]) if abs(power) < 8 else None
+
+
+def _shapes(curve: Curve, point: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The terms in units of noise, and the derivative of their logarithms by each parameter."""
+    t, start = curve.x - curve.x[0], math.exp(point[2])
+    logs = np.log1p(t / start)
+    exponents = np.column_stack([point[1] * logs - point[0] * t, *(-order * t for order in point[3:])])
+    slopes = np.column_stack([-t, logs, -point[1] * t / (t + start), -t][: len(point)])
+    return np.exp(exponents - exponents.max(axis=0)) / curve.noise[:, None], slopes
+
+
+def _fitted(curve: Curve, point: FloatArray, *, held: bool) -> _Fit:
+    """Gauss-Newton steps, until the fit is within noise or stalls. `held` keeps the shift as it is."""
+    target, step, stalls = curve.errors / curve.noise, np.zeros(len(point)), 0
+    fit, least = _Fit(point, target, target, math.inf), math.inf
+    for _ in range(_STEPS):
+        shapes, slopes = _shapes(curve, fit.point + step)
+        parts = shapes * least_squares(shapes, target)
+        misfit = target - parts.sum(axis=1)
+        size = float(np.linalg.norm(misfit))
+        stalls += not size < 0.9 * least
+        if not size < least:
+            step /= 3
+        else:
+            jacobian = np.hstack([slopes * parts[:, [0, 0, 0, -1][: len(point)]], parts])
+            fit, least = _Fit(fit.point + step, parts, jacobian, np.abs(misfit).max()), size
+            free = np.arange(jacobian.shape[1]) != (2 if held else -1)
+            step = least_squares(jacobian * free, misfit)[: len(point)]
+            step /= max(1, np.abs(step).max())
+        if least < 0.01 or (fit.misfit <= 1 and stalls) or stalls > 3:
+            break
+    return fit
+
+
+def _slowest(curve: Curve, fit: _Fit) -> Lead | None:
+    point, parts, jacobian, _ = fit
+    x, (order, power, log_start) = curve.x, point[:3]
+    # What the fit cannot rule out: a faster correction to the logarithmic term, and a limit.
+    extra = np.column_stack([parts[:, 0] * np.exp(4 * (x[0] - x) / curve.span), 1 / curve.noise])
+    moved, bias, unnoticed = leeway(jacobian, extra)
+    margins = SAFETY * (moved + bias[:, 0] * unnoticed[0])
+    if margins[1] > 0.2 * abs(power):
+        return None
+    room = SAFETY * unnoticed[1]
+    if abs(order) <= margins[0]:
+        # A limit added to 1/ln n looks like a small order, so an order of 0 rules it out by itself.
+        room = SAFETY * leeway(jacobian[:, 1:], extra)[2][1] + margins[0] * x[-1] * abs(curve.errors[-1])
+    index, term = 0, 0
+    if len(point) > 3:
+        tied = abs(point[3] - order) <= margins[0] + margins[3] + 1e-6
+        if power < 0 if tied else point[3] < order:
+            index, term, order, power = 3, 1, point[3], 0
+    value = parts[-1, term] * curve.noise[-1]
+    scale = np.clip(order * x[-1] - power * math.log(x[-1] - x[0] + math.exp(log_start)), -700, 700)
+    return Lead(
+        order=float(order),
+        margin=float(margins[index]),
+        constant=float(value * math.exp(scale)),
+        first=x[0],
+        last=x[-1],
+        points=len(x),
+        log_power=float(power),
+        height=float(abs(value)),
+        room=float(room),
+        gap=math.inf if len(point) == 3 or tied else float(abs(point[3] - point[0])),
+        parameters=jacobian.shape[1],
+    )

@@ -1,0 +1,80 @@
+"""A verdict on a curve of errors, and its wording."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from simqueue.validation.verdicts.curve import Curve, Lead
+
+WORDS = {True: "converges", False: "does not converge", None: "undecided"}
+
+_LEAST_MARGIN = 2e-4
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`reason` holds {n} wherever the size's symbol belongs."""
+
+    converges: bool | None
+    reason: str
+    sizes: tuple[float, float] | None = None
+    """The range of sizes that the verdict rests on."""
+    order: float | None = None
+    order_interval: tuple[float, float] | None = None
+    constant: float | None = None
+    log_power: float | None = None
+    limit: float | None = None
+    ragged: bool = False
+    """The errors are scattered, so that more sizes within the range would tell more."""
+
+    @property
+    def width(self) -> float:
+        """That of the order's interval. A verdict that the error persists has no order to be unsure of."""
+        if self.order == math.inf:
+            return 0.0
+        if self.order_interval:
+            return self.order_interval[1] - self.order_interval[0]
+        return 0.0 if self.converges is False else math.inf
+
+
+def resting_on(curve: Curve) -> tuple[float, float]:
+    return _size(curve.x[0]), _size(curve.x[-1])
+
+
+def vanishes(lead: Lead) -> Verdict:
+    margin = max(lead.margin, _LEAST_MARGIN)
+    order = lead.order if lead.low > 0 else 0.0
+    low, high = max(lead.order - margin, 0.0), lead.order + margin
+    subject = "the error's envelope" if lead.swings else "the error"
+    shown = f"{math.floor(1000 * low) / 1000:.3f} to {math.ceil(1000 * high) / 1000:.3f}"
+    reason = f"{subject} falls like {_form(order, lead.log_power)} (order {shown})"
+    return Verdict(True, reason, _range(lead), order, (low, high), lead.constant, lead.log_power)
+
+
+def persists(lead: Lead, curve: Curve) -> Verdict:
+    late = curve.errors[curve.x >= (lead.first + lead.last) / 2]
+    if lead.high < -1e-5 or lead.log_power > 0:
+        form = _form(lead.order if lead.high < -1e-5 else 0.0, lead.log_power)
+        subject = "the error" if lead.height > 0.5 * abs(late[-1]) else "a part of the error"
+        return Verdict(False, f"{subject} grows like {form}", _range(lead))
+    if lead.swings and np.ptp(late) > 0.1 * np.abs(late).max():
+        reason = f"the error is bounded, but keeps moving between {late.min():.3g} and {late.max():.3g}"
+        return Verdict(False, reason, _range(lead))
+    limit = float(late.mean()) if lead.swings else math.copysign(lead.height, lead.constant)
+    verb = "settles at" if abs(late[-1] / limit - 1) < 0.01 else "tends to about"
+    return Verdict(False, f"the error {verb} {limit:.3g}", _range(lead), limit=limit)
+
+
+def _form(order: float, log_power: float) -> str:
+    logarithm = "ln({n})" if round(log_power, 2) == 1 else f"ln({{n}})^{round(log_power, 2):g}"
+    factors = [logarithm] * bool(log_power) + [f"{{n}}^{-order:.3f}"] * bool(order)
+    return "·".join(factors)
+
+
+def _range(lead: Lead) -> tuple[float, float]:
+    return _size(lead.first), _size(lead.last)
+
+
+def _size(x: float) -> float:
+    return float(f"{math.exp(x):.13g}")
