@@ -1,0 +1,109 @@
+"""Both times discrete. The results are exact but for rounding.
+
+Where S − T lies on a coarse lattice, the queue is a `Queue`. Otherwise, as for whole service times and
+arrivals every π, the walk is followed step by step through one busy period: the law of W is proportional
+to the expected visits to each point before the walk first falls to 0.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from simqueue.analytic.solver import Law
+from simqueue.analytic.systems.gg1 import lattice
+from simqueue.analytic.systems.gg1.result import Waiting, rounding
+from simqueue.model import AccuracyError, FloatArray
+from simqueue.model.systems.gg1 import GG1
+from simqueue.model.times.discrete import common_step
+
+_COARSE = 100  # The lattice is tried first unless the offset makes it this many times finer.
+_MAX_WORK, _MAX_ATOMS = 1e10, 2e7
+_DEPTH = 1e-15
+_TIE = 1e-13
+
+
+def solve(system: GG1) -> Waiting:
+    if _on_lattice(system, _DEPTH, math.inf):
+        return lattice.solve(system)
+    sums = np.zeros(3)
+    for points, visits in _busy_period(system, _DEPTH):
+        sums += visits.sum(), visits @ points, visits @ points**2
+    busy, mean, second = sums / (1 + sums[0])
+    return Waiting(mean, second - mean**2, 1 / (1 + sums[0]), busy, 1e-11 + rounding(system))
+
+
+def law(system: GG1) -> Law:
+    depth = _DEPTH**1.5
+    if _on_lattice(system, depth, _MAX_ATOMS):
+        return lattice.LatticeLaw(system)
+    points, visits = (np.concatenate(column) for column in zip(*_busy_period(system, depth), strict=True))
+    return AtomsLaw(points, visits, 1e7 * depth * visits.sum() / (1 + visits.sum()))
+
+
+class AtomsLaw(Law):
+    """An atom of weight 1 at 0, and these above it."""
+
+    def __init__(self, points: FloatArray, weights: FloatArray, resolution: float) -> None:
+        order = np.argsort(points)
+        self.p_empty, self.resolution = 1 / (1 + float(weights.sum())), resolution
+        self.maximum = math.inf if len(points) else 0
+        self._points = points[order]
+        self._tails = self.p_empty * np.cumsum(np.append(weights[order], 0)[::-1])[::-1]
+
+    def sf(self, levels: FloatArray) -> FloatArray:
+        return self._tails[np.searchsorted(self._points, levels * (1 + _TIE), "right")]
+
+    def pmf(self, levels: FloatArray) -> FloatArray:
+        return self.sf(levels * (1 - 2 * _TIE)) - self.sf(levels)
+
+    def isf(self, tails: FloatArray) -> FloatArray:
+        return self._points[np.searchsorted(-self._tails, -tails) - 1]
+
+
+def _own_step(system: GG1) -> float:
+    """The common step of the differences within each law."""
+    up, down = system.service.table.corners, system.interarrival.table.corners
+    return common_step(np.append(up - up[0], down - down[0]), max(up[-1], down[-1]))
+
+
+def _on_lattice(system: GG1, depth: float, most_atoms: float) -> bool:
+    step = _own_step(system)
+    if system.span * _COARSE > step > 0:
+        return True
+    if step and system.service.complete and system.interarrival.complete and system.decay_rate:
+        steps = math.log(depth) / system.saddle.height + 1
+        atoms = steps * (1 + 10 * math.sqrt(steps) * system.sigma / step)
+        if atoms < most_atoms and atoms * (10 + 30 * system.sigma / step) < _MAX_WORK:
+            return False
+    if not system.span:
+        raise AccuracyError(
+            f"the times of {system} share no common step, and its busy periods are too long or too varied to "
+            "follow; round the times to fewer digits"
+        )
+    return True
+
+
+def _busy_period(system: GG1, depth: float) -> Iterator[tuple[FloatArray, FloatArray]]:
+    """After each step, the points above 0 that the walk can be at without having left, and their chances."""
+    step, (up, down) = _own_step(system), (system.service.table, system.interarrival.table)
+    rises, falls = (
+        np.bincount(np.rint((table.corners - table.corners[0]) / step).astype(int), table.panels.masses[:, 0])
+        for table in (up, down)
+    )
+    pmf, offset = np.convolve(rises, falls[::-1]), up.corners[0] - down.corners[0]
+    # Trimming keeps the arrays short, and is relative to the chance of any wait at all.
+    floor = 1e-10 * depth * pmf[offset + step * (np.arange(len(pmf)) + 1 - len(falls)) > _TIE * step].sum()
+    kept = np.flatnonzero(pmf > floor)
+    pmf, least = pmf[kept[0] : kept[-1] + 1], kept[0] + 1 - len(falls)
+    chances, first, count, total = np.ones(1), 0, 0, 0.0
+    while True:
+        chances, first, count = np.convolve(chances, pmf), first + least, count + 1
+        points = count * offset + step * (first + np.arange(len(chances)))
+        kept = np.flatnonzero((points > 1e-15 * count * (step + down.corners[0])) & (chances > floor))
+        span = slice(kept[0], kept[-1] + 1) if kept.size else slice(0, 0)
+        chances, first = chances[span], first + span.start
+        yield points[span], chances
+        total += chances.sum()
+        if chances.sum() <= depth * total * -math.expm1(system.saddle.height):
+            return

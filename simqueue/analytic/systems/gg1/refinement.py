@@ -1,0 +1,114 @@
+"""Refine and lengthen the mesh until the quantities that a goal names are accurate.
+
+Past the end L of the mesh, P(W > x) is taken as c = I/(d + I), where I = E(S − L)⁺ and d is the slack. That is
+0 for a light tail, and the limit of Pakes and Veraverbeke for a heavy one. It is checked, not trusted: L grows
+until the solution agrees with the same formula well inside the mesh, or both are too small to matter.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from simqueue.analytic.systems.gg1.convolution import TERMS, Convolution
+from simqueue.analytic.systems.gg1.galerkin import Solution
+from simqueue.analytic.systems.gg1.mesh import NARROWEST, SMALLEST, Mesher
+from simqueue.analytic.systems.gg1.projections import Projections
+from simqueue.model import FloatArray
+from simqueue.model.systems.gg1 import GG1
+
+MAX_PANELS = 260
+_MAX_ROUNDS, _LONGEST = 30, 1e80
+_CHECKED_AT = 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A solution on one mesh. `values` and `errors` are those of G less its far value, as in `measure`."""
+
+    edges: FloatArray
+    coefficients: FloatArray
+    far: float
+    """c"""
+    doubt: float
+    """How far off c may be."""
+    values: FloatArray
+    errors: FloatArray
+
+
+class Goal(NamedTuple):
+    rows: Callable[[FloatArray], FloatArray]
+    """The linear quantities, for a mesh."""
+    allowed: Callable[[Trial], tuple[FloatArray, float]]
+    """The error allowed in P(W > 0) and each of those, and the doubt allowed in c."""
+    ratio: float
+    """Of the ends of a panel that lengthens the mesh."""
+
+
+class Refiner:
+    def __init__(self, system: GG1) -> None:
+        self._system, self.mesher = system, Mesher(system)
+        self.unit = self.mesher.unit
+        self._service, self._interarrival = (
+            Convolution(Projections(time.table, self.mesher.shift, self.unit))
+            for time in (system.service, system.interarrival)
+        )
+
+    def level(self, x: FloatArray) -> FloatArray:
+        """The service time that stands for x on the mesh."""
+        return self.mesher.shift + self.unit * x
+
+    def far_tail(self, x: FloatArray) -> FloatArray:
+        excess = self._system.service.table.mean_excess(self.level(x))
+        return excess / (self._system.slack + excess)
+
+    def refine(self, goal: Goal, edges: FloatArray) -> Trial:
+        """The first trial that meets the goal, or the last within the budget."""
+        growth = 1
+        for _ in range(_MAX_ROUNDS):
+            solution = Solution(self._service, self._interarrival, edges)
+            inside = _CHECKED_AT * edges[-1]
+            values, errors = solution.measure(np.vstack([goal.rows(edges), _value_row(edges, inside)]))
+            expected, far = self.far_tail(np.array([inside, edges[-1]]))
+            mismatch, noise = abs(values[-1] * (1 - far) + far - expected), errors[-1].sum()
+            coefficients = solution.g.reshape(-1, TERMS)
+            doubt = 10 * mismatch + far**2
+            trial = Trial(edges, coefficients, far, doubt, values[:-1], errors[:-1].sum(axis=1))
+
+            allowed, allowed_doubt = goal.allowed(trial)
+            too_short = doubt > allowed_doubt
+            allowed = np.append(allowed, max(allowed_doubt / 30, mismatch / 10) if too_short else np.inf)
+            shares = errors / np.maximum(allowed, 1e-300)[:, None]
+            failing = shares[shares.sum(axis=1) > 1]
+            cuts = self._cuts(edges, coefficients, failing) if len(failing) else np.empty(0)
+            if too_short and (mismatch > 3 * noise or not cuts.size or far**2 > allowed_doubt):
+                longer = edges[-1] * goal.ratio ** np.arange(1, growth + 1)
+                cuts, growth = np.append(cuts, longer[longer < _LONGEST]), min(2 * growth, 16)
+            finer = np.union1d(edges, cuts)
+            finer = finer[np.diff(finer, prepend=-1) > np.maximum(NARROWEST * finer, SMALLEST)]
+            if len(finer) <= len(edges) or len(finer) > MAX_PANELS:
+                break
+            edges = finer
+        return trial
+
+    def _cuts(self, edges: FloatArray, coefficients: FloatArray, shares: FloatArray) -> FloatArray:
+        # Of each quantity's panels, those are left alone that together hold a third of its allowance.
+        ranked = np.sort(shares, axis=1)
+        spared = np.where(np.cumsum(ranked, axis=1) < 1 / 3, ranked, 0).max(axis=1)
+        least = np.maximum(spared, 1e-4 * ranked[:, -1])[:, None]
+        excess = np.minimum(np.where(shares > least, shares, 0).max(axis=0), 1e30)
+        sizes = np.abs(coefficients)
+        steep = sizes[:, -2:].sum(axis=1) > 0.02 * sizes[:, -6:-4].sum(axis=1)
+        cuts = [
+            self.mesher.split(edges[panel], edges[panel + 1], excess[panel], steep[panel])
+            for panel in np.argsort(-excess)[: np.count_nonzero(excess)]
+        ]
+        return np.concatenate(cuts)[: max(MAX_PANELS - len(edges), 0)]
+
+
+def _value_row(edges: FloatArray, x: float) -> FloatArray:
+    row, panel = np.zeros((len(edges) - 1, TERMS)), np.searchsorted(edges, x) - 1
+    row[panel] = legendre.legvander(2 * (x - edges[panel]) / (edges[panel + 1] - edges[panel]) - 1, TERMS - 1)
+    return row.ravel()

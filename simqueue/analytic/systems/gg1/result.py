@@ -1,0 +1,51 @@
+"""What `solve` returns for a GG1, and the part of its error that no method can avoid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simqueue.model import AccuracyError, Performance
+from simqueue.model.systems.gg1 import GG1
+
+TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Waiting(Performance):
+    """The five measures of the waiting time."""
+
+    error: float
+    """An estimate of the largest relative error among those that are finite."""
+
+
+def checked(system: GG1, waiting: Waiting) -> Waiting:
+    if waiting.error <= TOLERANCE:
+        return waiting
+    if rounding(system) > TOLERANCE / 100:
+        cause = f"1 − ρ = {1 - system.rho:.1g} leaves too few digits"
+    elif abs(waiting.p_backlog) < 1e-30:
+        cause = "a wait is too rare, with a probability below 1e-30"
+    else:
+        cause = "its laws have too much fine detail, or a tail that is too heavy"
+    raise AccuracyError(
+        f"{system} was solved to a relative error of {waiting.error:.1g} only, not {TOLERANCE:g}: {cause}"
+    )
+
+
+def input_error(system: GG1, p_backlog: float) -> float:
+    """The relative error that comes from the two tables, which heavy traffic magnifies."""
+    times = system.service, system.interarrival
+    service, between = (time.table for time in times)
+    # The tables' own means differ from the laws' by their errors, and all depends on the difference.
+    drift = sum(abs(time.table.moment(1, time.mean, system.slack)) for time in times if time.variance)
+    # Which time is the longer is unknown where the two agree to the last bit, or both fall in a first panel.
+    corners = np.union1d(service.corners, between.corners)
+    starts, stops = corners * (1 - 1e-15), np.maximum(corners * (1 + 1e-15), 1e-80 * system.service.mean)
+    ties = (service.cdf(stops) - service.cdf(starts)) @ (between.cdf(stops) - between.cdf(starts))
+    overlap = 1e-15 * system.interarrival.low / (system.service.high - system.interarrival.low)
+    return rounding(system) + service.error + between.error + drift + overlap + abs(ties) / max(p_backlog, 1e-300)
+
+
+def rounding(system: GG1) -> float:
+    """The slack is the difference of two rounded means."""
+    return 1e-15 * system.interarrival.mean / system.slack

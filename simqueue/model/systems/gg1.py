@@ -1,0 +1,108 @@
+"""The single-server queue in continuous time."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from simqueue.model.demand.base import Saddle
+from simqueue.model.errors import InvalidInputError, UnstableQueueError
+from simqueue.model.systems.base import System
+from simqueue.model.times import as_time
+from simqueue.model.times.base import Cumulants, Time
+from simqueue.model.times.discrete import common_step
+
+# A slack this small is the rounding of parameters that were meant to give ρ = 1.
+_ROUNDING = 1e-14
+
+
+@dataclass(frozen=True, init=False)
+class GG1(System):
+    """The stable GI/G/1 queue, whose waiting time follows W' = max(W + S − T, 0).
+
+    The `interarrival` time T and the `service` time S are each a SciPy distribution on the non-negative
+    numbers, or a number for a constant time.
+    """
+
+    interarrival: Time
+    service: Time
+
+    lattice: ClassVar[bool] = False
+
+    def __init__(self, interarrival: Any, service: Any) -> None:
+        between, work = as_time("interarrival time", interarrival), as_time("service time", service)
+        slack = between.mean - work.mean
+        rho = work.mean / between.mean if between.mean else math.inf
+        if slack <= _ROUNDING * between.mean:
+            raise UnstableQueueError(
+                f"the queue is unstable: the mean service time {work.mean:.12g} is not below the mean "
+                f"interarrival time {between.mean:.12g} (ρ = {rho:.6g})"
+            )
+        sigma = math.sqrt(between.variance + work.variance)
+        vars(self).update(interarrival=between, service=work, rho=rho, slack=slack, sigma=sigma)
+
+    @property
+    def never_backlogged(self) -> bool:
+        return self.service.high <= self.interarrival.low
+
+    @property
+    def discrete(self) -> bool:
+        return self.service.discrete and self.interarrival.discrete
+
+    @cached_property
+    def span(self) -> float:
+        """The step of the lattice on which S − T, and so W, lies; 0 if there is none."""
+        if not self.discrete:
+            return 0.0
+        up, down = self.service.table.corners, self.interarrival.table.corners
+        return common_step(np.append(up - down[0], down - down[0]), max(up[-1], down[-1]))
+
+    @property
+    def seed_key(self) -> str:
+        return f"{super().seed_key}|{self.service.variance:.12g}"
+
+    def cumulants(self, theta: float) -> Cumulants:
+        """K(θ) = ln E exp(θ(S − T)) and its first two derivatives."""
+        up, down = self.service.cumulants(theta), self.interarrival.cumulants(-theta)
+        value = up.value + down.value - theta * self.slack
+        return Cumulants(value, up.slope - down.slope - self.slack, up.curvature + down.curvature)
+
+    @cached_property
+    def decay_rate(self) -> float:
+        """θ₀, the largest θ with K(θ) ≤ 0, so that P(W > x) ≤ exp(−θ₀x). It is 0 for a heavy tail."""
+        if self.never_backlogged:
+            return math.inf
+        if not self.service.abscissa:
+            return 0.0
+        return self._root(lambda theta: self.cumulants(theta).value / theta) or self.service.abscissa
+
+    @cached_property
+    def saddle(self) -> Saddle:
+        """The minimum of K."""
+        light = self.service.abscissa and not self.never_backlogged
+        theta = self._root(lambda theta: self.cumulants(theta).slope) if light else None
+        if theta is None:
+            raise InvalidInputError(
+                f"{self} has no saddle point, since E exp(θ(S − T)) has no minimum at a θ above 0 where it "
+                "is smooth; that takes a service time with a light tail"
+            )
+        height, _, curvature = self.cumulants(theta)
+        return Saddle(theta, height, curvature)
+
+    def _root(self, rising: Callable[[float], float]) -> float | None:
+        """The zero below the abscissa of a function that starts out negative, if it has one."""
+        from scipy.optimize import brentq
+
+        limit = self.service.abscissa * (1 - 1e-15)
+        spread = self.sigma if math.isfinite(self.sigma) else self.interarrival.mean
+        low = high = min(self.slack / spread**2, limit / 2)
+        while rising(low) >= 0:
+            low, high = low / 4, low
+        while rising(high) < 0:
+            if high == limit or high * spread > 1e100:
+                return None
+            low, high = high, min(4 * high, limit)
+        return float(brentq(rising, low, high, xtol=1e-300, rtol=1e-15, maxiter=500))

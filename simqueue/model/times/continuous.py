@@ -1,0 +1,51 @@
+"""Times with a density, from SciPy."""
+
+import math
+
+import numpy as np
+
+from simqueue.model.arrays import FloatArray
+from simqueue.model.errors import AccuracyError
+from simqueue.model.scipy_law import ScipyLaw
+from simqueue.model.times.base import Time
+from simqueue.model.times.table import Panels, PowerTail, TimeTable
+from simqueue.model.times.tabulation import Fit, Outline, fit_density
+
+_MOST_MISSING = 1e-8
+
+
+class ContinuousTime(Time):
+    """Moments come from the table, since SciPy's are often rough integrals, or finite when they diverge."""
+
+    def __init__(self, law: ScipyLaw, parts: list[ScipyLaw]) -> None:
+        self._law, self._parts = law, parts
+        self.name, self.low, self.high = repr(law), law.low, law.high
+        mean = self.low + self.table.moment(1, self.low, law.mean) * law.mean
+        if not abs(mean / law.mean - 1) < 1e-5:
+            raise AccuracyError(f"the density of {law} has mean {mean:.9g}, but SciPy gives {law.mean:.9g}")
+        self.mean = _tidier(mean, law.mean)
+        self.variance = _tidier(self.table.moment(2, self.mean, mean) * mean**2, law.variance)
+
+    def _tabulate(self) -> TimeTable:
+        outlines = [Outline(law.low, law.high, law.mean, math.sqrt(abs(law.variance))) for law in self._parts]
+        return table_of(fit_density(self._law.density, self._law.cdf, outlines), outlines)
+
+    def log_density(self, x: FloatArray) -> FloatArray:
+        return self._law.law.logpdf(x)
+
+
+def table_of(fit: Fit, parts: list[Outline]) -> TimeTable:
+    total = float(fit.panels.masses.sum() + fit.tail.mass)
+    if not abs(total - 1) < _MOST_MISSING:
+        raise AccuracyError(f"its density integrates to {total:.10g}, or has a spike too narrow to find")
+    left, right, before, after, points, masses = fit.panels
+    panels = Panels(left, right, before / total, after / total, points, masses / total)
+    ends = np.array([end for part in parts for end in (part.low, part.high)])
+    corners = np.union1d(ends[(ends >= left[0]) & (ends <= right[-1])], fit.kinks)
+    tail = PowerTail(fit.tail.mass / total, fit.tail.power)
+    return TimeTable(panels, tail, corners, max(fit.error / 10, abs(total - 1)))
+
+
+def _tidier(computed: float, given: float) -> float:
+    """SciPy's figure where the two agree, since a closed form has the last digits right."""
+    return given if math.isclose(computed, given, rel_tol=1e-13) else computed
