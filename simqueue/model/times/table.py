@@ -11,11 +11,19 @@ from numpy.polynomial import legendre
 from simqueue.model.arrays import FloatArray
 
 ORDER = 20
-NODES, _WEIGHTS = legendre.leggauss(ORDER)
-SHARES = _WEIGHTS / 2
-"""Gauss's weights for an average."""
-TO_LEGENDRE = legendre.legvander(NODES, ORDER - 1) * SHARES[:, None] * (2 * np.arange(ORDER) + 1)
-"""Takes a row of values at the nodes to a row of Legendre coefficients."""
+
+
+def exact_rule() -> tuple[FloatArray, FloatArray, FloatArray]:
+    """`NODES`, `SHARES` and `TO_LEGENDRE` in extended precision. NumPy's weights are off by 1e-13."""
+    nodes, top = legendre.leggauss(ORDER)[0].astype(np.longdouble), np.eye(ORDER + 1, dtype=np.longdouble)[-1]
+    nodes -= legendre.legval(nodes, top) / legendre.legval(nodes, legendre.legder(top))
+    basis = legendre.legvander(nodes, ORDER - 1)
+    shares = 1 / (basis**2 @ (2 * np.arange(ORDER) + 1))
+    return nodes, shares, basis * shares[:, None] * (2 * np.arange(ORDER) + 1)
+
+
+NODES, SHARES, TO_LEGENDRE = (array.astype(float) for array in exact_rule())
+"""Gauss's nodes, his weights for an average, and the matrix from values there to Legendre coefficients."""
 FLOOR = 1e-280
 """Smaller probabilities count as 0."""
 

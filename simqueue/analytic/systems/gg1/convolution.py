@@ -16,7 +16,7 @@ from numpy.polynomial import chebyshev, legendre
 
 from simqueue.analytic.systems.gg1.projections import Projections
 from simqueue.model import FloatArray
-from simqueue.model.times.table import NODES, ORDER, SHARES, TO_LEGENDRE
+from simqueue.model.times.table import ORDER, exact_rule
 
 TERMS = ORDER // 2
 """Coefficients on each panel of the mesh."""
@@ -84,25 +84,26 @@ def _tensor() -> FloatArray:
 
     With ξ on the narrow left panel and η = t + εξ on the wide one, C is the integral over both in [−1, 1].
     """
-    points = chebyshev.chebpts1(TERMS)
-    ratio, place = ((1 + points) / 2)[:, None, None], NODES[:, None]
+    nodes, shares, to_legendre = exact_rule()  # Heavy traffic magnifies any rounding here by 1/(1 − ρ).
+    points = np.cos(np.arccos(np.longdouble(-1)) * (np.arange(TERMS) + 0.5) / TERMS)
+    ratio, place = ((1 + points) / 2)[:, None, None], nodes[:, None]
     # The range of ξ, and η along it, as the panels begin to overlap, overlap wholly, and part.
-    entering, leaving = 1 - (1 + place) * (1 - NODES) / 2, (1 - place) * (1 + NODES) / 2 - 1
+    entering, leaving = 1 - (1 + place) * (1 - nodes) / 2, (1 - place) * (1 + nodes) / 2 - 1
     stages = [
-        (entering, -1 + ratio * (entering + place), (1 + NODES)),
-        (NODES + 0 * place, (1 - ratio) * place + ratio * NODES, np.full(ORDER, 2.0)),
-        (leaving, 1 + ratio * (leaving + place), (1 - NODES)),
+        (entering, -1 + ratio * (entering + place), (1 + nodes)),
+        (nodes + 0 * place, (1 - ratio) * place + ratio * nodes, np.full(ORDER, 2.0)),
+        (leaving, 1 + ratio * (leaving + place), (1 - nodes)),
     ]
     # ∫ C′ P_m over [−1, 1], from C's coefficients.
-    slopes = np.pad(legendre.legder(np.eye(ORDER)), ((0, 1), (0, 0))) / (np.arange(ORDER) + 0.5)[:, None]
-    to_series = np.linalg.inv(chebyshev.chebvander(points, TERMS - 1))
+    slopes = np.pad(legendre.legder(np.eye(ORDER, dtype=np.longdouble)), ((0, 1), (0, 0))) / (np.arange(ORDER) + 0.5)[:, None]
+    to_series = (chebyshev.chebvander(points, TERMS - 1) * np.append(1, [2] * (TERMS - 1)) / TERMS).T
     tensor = []
     for xi, eta, length in stages:
-        narrow = legendre.legvander(xi, TERMS - 1) * (length[:, None] * SHARES)[..., None]
+        narrow = legendre.legvander(xi, TERMS - 1) * (length[:, None] * shares)[..., None]
         overlap = narrow.transpose(0, 2, 1) @ legendre.legvander(eta, TERMS - 1)
-        coefficients = np.einsum("etab,tn->neab", overlap, TO_LEGENDRE)
+        coefficients = np.einsum("etab,tn->neab", overlap, to_legendre)
         # C has degree at most a + b + 1, and rounding beyond that would leak probability.
         degree = np.add.outer(np.arange(TERMS), np.arange(TERMS)) + 1
         coefficients *= np.arange(ORDER)[:, None, None, None] <= degree
         tensor.append(np.einsum("mn,ke,neab->mkab", slopes, to_series, coefficients, optimize=True))
-    return np.array(tensor).reshape(3 * ORDER, -1)
+    return np.array(tensor, dtype=float).reshape(3 * ORDER, -1)

@@ -56,7 +56,7 @@ class GalerkinLaw(SmoothLaw):
                     break
                 stage = self._stage(depth, sharpness)
                 found, errors = self._read(stage, levels[pending] / self._refiner.unit)
-                done = errors <= (TOLERANCE - self._blur) * np.minimum(found, 1 - found)
+                done = errors <= (TOLERANCE - self._blur) * np.minimum(found, np.maximum(1 - found, _FLOORS[0]))
                 values[pending[done]] = found[done]
                 below = ~done & (found + np.minimum(errors, stage.floor / 2) < 2 * stage.floor)
                 deeper.append(pending[below])
@@ -108,7 +108,7 @@ def _at_ends(trial: Trial) -> FloatArray:
 
 def _allowed(floor: float, sliver: float, trial: Trial) -> tuple[FloatArray, float]:
     left, right = np.minimum.accumulate(_at_ends(trial), axis=1)
-    sizes = _TARGET * np.maximum(np.minimum(right, 1 - left), floor)
+    sizes = _TARGET * np.maximum(np.minimum(right, np.maximum(1 - left, _FLOORS[0])), floor)
     wanted = (left > floor) & (np.diff(trial.edges) > sliver)
     sizes = np.where(wanted, sizes, np.inf)
     return np.concatenate([[np.inf], sizes, sizes]), _TARGET / 2 * max(floor, trial.far)

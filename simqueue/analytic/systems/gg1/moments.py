@@ -19,16 +19,16 @@ def solve(system: GG1, refiner: Refiner, order: int = 2) -> tuple[Waiting, Float
 
     def allowed(trial: Trial) -> tuple[FloatArray, float]:
         values, sensitivity = _read(system, refiner, trial)
-        sizes = _TARGET * _sizes(values) + unchecked
+        sizes = _TARGET * _sizes(values, trial) + unchecked
         return sizes, float(np.min(sizes[sensitivity > 0] / sensitivity[sensitivity > 0]))
 
     trial = refiner.refine(Goal(_rows, allowed, 3.0), refiner.mesher.first())
     values, sensitivity = _read(system, refiner, trial)
     backlog, mean, second = values.tolist()
-    error = float(np.max((trial.errors + sensitivity * trial.doubt) / (_sizes(values) + unchecked)))
+    error = float(np.max((trial.errors + sensitivity * trial.doubt) / (_sizes(values, trial) + unchecked)))
     variance = second - mean**2 if math.isfinite(second) else math.inf
     error += input_error(system, backlog)
-    return Waiting(mean * refiner.unit, variance * refiner.unit**2, 1 - backlog, backlog, error), trial.edges
+    return Waiting(mean * refiner.unit, variance * refiner.unit**2, trial.p_empty, backlog, error), trial.edges
 
 
 def _rows(edges: FloatArray) -> FloatArray:
@@ -47,12 +47,12 @@ def _read(system: GG1, refiner: Refiner, trial: Trial) -> tuple[FloatArray, Floa
     lengths = np.array([1, end, end**2])
     values = trial.values * (1 - far) + far * lengths + past
     sensitivity = lengths + past / max(far, trial.doubt, 1e-300)
-    sensitivity[0] = max(1 - values[0], far)
+    sensitivity[0] = abs(trial.p_empty) / (1 - far)
     return values, np.where(np.isfinite(values), sensitivity, 0)
 
 
-def _sizes(values: FloatArray) -> FloatArray:
+def _sizes(values: FloatArray, trial: Trial) -> FloatArray:
     """What each error is relative to."""
     backlog, mean, second = np.abs(values)
     variance = max(second - mean**2, second / 4) if math.isfinite(second) else second
-    return np.maximum([min(backlog, abs(1 - backlog)), mean / 2, variance], 1e-300)
+    return np.maximum([min(backlog, abs(trial.p_empty)), mean / 2, variance], 1e-300)

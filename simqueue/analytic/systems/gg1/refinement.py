@@ -34,6 +34,7 @@ class Trial:
     """c"""
     doubt: float
     """How far off c may be."""
+    p_empty: float
     values: FloatArray
     errors: FloatArray
 
@@ -68,14 +69,15 @@ class Refiner:
         """The first trial that meets the goal, or the last within the budget."""
         growth = 1
         for _ in range(_MAX_ROUNDS):
-            solution = Solution(self._service, self._interarrival, edges)
+            solution = Solution(self._service, self._interarrival, edges, self._relief(edges))
             inside = _CHECKED_AT * edges[-1]
             values, errors = solution.measure(np.vstack([goal.rows(edges), _value_row(edges, inside)]))
             expected, far = self.far_tail(np.array([inside, edges[-1]]))
             mismatch, noise = abs(values[-1] * (1 - far) + far - expected), errors[-1].sum()
             coefficients = solution.g.reshape(-1, TERMS)
             doubt = 10 * mismatch + far**2
-            trial = Trial(edges, coefficients, far, doubt, values[:-1], errors[:-1].sum(axis=1))
+            p_empty = (1 - far) * solution.p_empty
+            trial = Trial(edges, coefficients, far, doubt, p_empty, values[:-1], errors[:-1].sum(axis=1))
 
             allowed, allowed_doubt = goal.allowed(trial)
             too_short = doubt > allowed_doubt
@@ -92,6 +94,20 @@ class Refiner:
                 break
             edges = finer
         return trial
+
+    def _relief(self, edges: FloatArray) -> FloatArray:
+        """E S, less the part of both means that lies in times too long to count as small beside the panels."""
+        widths = np.diff(edges)
+        short = np.minimum(widths, np.append(widths[1:], np.inf)) / (2 * TERMS**2)
+        relief = np.full(len(widths), self._system.service.mean - self.mesher.shift) / self.unit
+        for time in (self._system.service, self._system.interarrival):
+            points, masses = time.table.rule
+            points = (points - self.mesher.shift) / self.unit
+            squares = np.append(0, np.cumsum(masses * points * points))
+            means = np.append(np.cumsum((masses * points)[::-1])[::-1], 0)
+            at = np.searchsorted(points, short)
+            relief -= squares[at] / short + means[at] + time.table.mean_excess(time.table.edges[-1:]) / self.unit
+        return np.maximum(relief, 0)
 
     def _cuts(self, edges: FloatArray, coefficients: FloatArray, shares: FloatArray) -> FloatArray:
         # Of each quantity's panels, those are left alone that together hold a third of its allowance.

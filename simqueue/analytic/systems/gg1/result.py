@@ -43,7 +43,7 @@ def input_error(system: GG1, p_backlog: float) -> float:
     starts, stops = corners * (1 - 1e-15), np.maximum(corners * (1 + 1e-15), 1e-80 * system.service.mean)
     ties = (service.cdf(stops) - service.cdf(starts)) @ (between.cdf(stops) - between.cdf(starts))
     overlap = 1e-15 * system.interarrival.low / (system.service.high - system.interarrival.low)
-    return rounding(system) + service.error + between.error + drift + overlap + abs(ties) / max(p_backlog, 1e-300)
+    return 30 * rounding(system) + service.error + between.error + drift + overlap + abs(ties) / max(p_backlog, 1e-300)
 
 
 def rounding(system: GG1) -> float:
