@@ -44,6 +44,8 @@ def law(system: GG1) -> Law:
 class AtomsLaw(Law):
     """An atom of weight 1 at 0, and these above it."""
 
+    lattice = False
+
     def __init__(self, points: FloatArray, weights: FloatArray, resolution: float) -> None:
         order = np.argsort(points)
         self.p_empty, self.resolution = 1 / (1 + float(weights.sum())), resolution

@@ -5,10 +5,9 @@ import math
 import numpy as np
 
 from simqueue.analytic.convolution import convolve
-from simqueue.analytic.solver import RESOLVED, Law
+from simqueue.analytic.solver import RESOLVED, Law, solvers
 from simqueue.analytic.systems.gg1.result import Waiting, rounding
 from simqueue.analytic.systems.queue import ladder
-from simqueue.analytic.systems.queue.law_table import TableLaw
 from simqueue.model import AccuracyError, Demand, DemandTable, FloatArray, IntArray, Queue
 from simqueue.model.systems.gg1 import GG1
 
@@ -27,10 +26,10 @@ def solve(system: GG1) -> Waiting:
 
 
 class LatticeLaw(Law):
-    resolution = RESOLVED
+    lattice, resolution = False, RESOLVED
 
     def __init__(self, system: GG1) -> None:
-        self._span, self._table = system.span, TableLaw(_queue(system))
+        self._span, self._table = system.span, solvers(_queue(system)).law()
         self.p_empty = self._table.p_empty
 
     def sf(self, levels: FloatArray) -> FloatArray:
@@ -41,14 +40,7 @@ class LatticeLaw(Law):
         return self._table.pmf(np.rint(steps)) * (np.abs(steps - np.rint(steps)) <= _TIE * steps)
 
     def isf(self, tails: FloatArray) -> FloatArray:
-        low, high = np.zeros(len(tails)), np.ones(len(tails))
-        while (short := self._table.sf(high) > tails).any():
-            low[short], high[short] = high[short], 2 * high[short]
-        while (high - low > 1).any():
-            middle = (low + high) // 2
-            short = self._table.sf(middle) > tails
-            low, high = np.where(short, middle, low), np.where(short, high, middle)
-        return self._span * high
+        return self._span * self._table.isf(tails)
 
 
 def _queue(system: GG1) -> Queue:

@@ -12,7 +12,7 @@ _BLOCK = 2**14
 
 
 class SmoothLaw(Law):
-    resolution = RESOLVED
+    lattice, resolution = False, RESOLVED
 
     def __init__(self, system: GG1, measures: Performance) -> None:
         self.system, self.p_empty, self.p_backlog = system, measures.p_empty, measures.p_backlog
