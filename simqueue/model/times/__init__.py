@@ -2,12 +2,13 @@
 
 import numbers
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 
 from simqueue.model import checks
 from simqueue.model.errors import InvalidInputError
-from simqueue.model.scipy_law import ScipyLaw
+from simqueue.model.scipy_law import ScipyLaw, is_unfrozen
 from simqueue.model.times.base import Time
 from simqueue.model.times.continuous import ContinuousTime
 from simqueue.model.times.discrete import CountedTime, ListedTime
@@ -23,11 +24,15 @@ def as_time(role: str, given: object) -> Time:
     return time
 
 
-def _read(role: str, given: object) -> Time:
+def _read(role: str, given: Any) -> Time:
     if isinstance(given, numbers.Number | Decimal | np.ndarray):
         value = checks.real(role, given, "a SciPy distribution or a finite number from 0", lambda x: x >= 0)
         return ListedTime(repr(value), np.array([value]), np.ones(1))
-    example = "scipy.stats.gamma(2, scale=0.5), or a number"
+    example = "scipy.stats.gamma(2, scale=0.5)"
+    if is_unfrozen(given):  # One without shape parameters would pass for its standard law.
+        raise InvalidInputError(
+            f"{role} must be a frozen SciPy distribution, such as {example}, not the unfrozen {given.name}"
+        )
     law = ScipyLaw(given, role, example)
     _check_mean(role, repr(law), law.mean)
     if law.listed:
@@ -38,7 +43,7 @@ def _read(role: str, given: object) -> Time:
 
     weighted = [(law, 1.0)]
     if hasattr(given, "components"):
-        pairs = zip(given.components, given.weights, strict=True)  # type: ignore[attr-defined]
+        pairs = zip(given.components, given.weights, strict=True)
         weighted = [(ScipyLaw(part, role, example), float(weight)) for part, weight in pairs if weight]
     gammas = tuple(found for part, weight in weighted if (found := gamma_part(part, weight)))
     if len(gammas) == len(weighted):

@@ -85,7 +85,7 @@ class Time(ABC):
         if self.table.tail.mass:
             return 0.0
         # A logarithm that SciPy takes of the density itself underflows, and is only known near the table.
-        for factors, allowance in (([1e9, 1e18], 1e-6), ([1 / 8, 1 / 2], 0.01)):
+        for factors, allowance in (([1e9, 1e18], 1e-6), ([1e3, 1e5], 0.01), ([1 / 8, 1 / 2], 0.01)):
             x = self.low + (self._last_point - self.low) * np.array(factors)
             with quietly():
                 near, far = (self.log_density(x) - self.log_density(2 * x - self.low)) / (x - self.low)
@@ -133,7 +133,7 @@ class Time(ABC):
             with quietly():
                 density = self.log_density(x)
             straight = self.log_density(points[-1:]) - self.abscissa * (x - points[-1])
-            density = density if np.isfinite(density).all() else straight
+            density = np.where(np.isfinite(density), density, straight)
             points = np.append(points, x)
             logs = np.append(logs, density + np.log(np.outer(np.diff(edges), SHARES)).ravel())
         return points - self.mean, logs

@@ -68,7 +68,7 @@ class CountedTime(DiscreteTime):
             if (whole_left and whole_right and chances.sum() > 1 - 1e-9) or 2 * reach == MAX_ATOMS:
                 break
             reach *= 2
-        if not whole_left or not chances.any():
+        if (start and chances[0] > 1e-60) or not chances.any():
             raise InvalidInputError(
                 f"{self} spreads over more than {MAX_ATOMS:,} values; give a continuous law in its place"
             )

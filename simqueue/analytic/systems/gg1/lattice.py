@@ -58,8 +58,8 @@ class _Steps(Demand):
         count = min(np.count_nonzero(between.at_edges[0] > _NEGLIGIBLE), len(between.corners))
         values = between.corners[:count]
         chances = np.append(between.panels.masses[: count - 1, 0], between.at_edges[0, count - 1])
-        cut = system.interarrival.mean - float(values @ chances) if not system.interarrival.complete else 0.0
-        if cut and (system.decay_rate * values[-1] < 80 or cut > system.slack / 2):
+        cut = float(between.mean_excess(values[-1:])[0])
+        if cut > 1e-15 * system.slack and (system.decay_rate * values[-1] < 80 or cut > system.slack / 2):
             raise AccuracyError(f"the interarrival time of {system} has too long a tail for a lattice")
         self._values = self._service.table.corners
         self._down = np.bincount(np.rint((values[-1] - values) / system.span).astype(int), chances)

@@ -17,6 +17,10 @@ class Waiting(Performance):
     error: float
     """An estimate of the largest relative error among those that are finite."""
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "error", float(self.error))
+
 
 def checked(system: GG1, waiting: Waiting) -> Waiting:
     if waiting.error <= TOLERANCE:
