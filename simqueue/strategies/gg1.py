@@ -33,14 +33,18 @@ def gg1s(
     checks.probability("max_rho", max_rho)
     if min_scv is not None:
         families = tuple(family for family in families if family != "constant")
-    low, high = bounds("scv", min(0.05, checks.positive("max_scv", max_scv)) if min_scv is None else min_scv, max_scv)
+    low, high = bounds(
+        "scv", min(0.05, checks.positive("max_scv", max_scv)) if min_scv is None else min_scv, max_scv
+    )
     if low < _LEAST_SCV or high > _MOST_SCV:
         raise InvalidInputError(f"min_scv and max_scv must be from {_LEAST_SCV:g} to {_MOST_SCV:g}")
 
     @st.composite
     def queues(draw: st.DrawFn) -> GG1:
         rho = draw(loads(min_rho, max_rho))
-        between, work = (_time(draw(one_of(families)), mean, draw(readable(low, high)), low, high) for mean in (1.0, rho))
+        between, work = (
+            _time(draw(one_of(families)), mean, draw(readable(low, high)), low, high) for mean in (1.0, rho)
+        )
         return GG1(between, work)
 
     return queues()

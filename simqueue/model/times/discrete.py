@@ -15,6 +15,7 @@ from simqueue.model.times.tabulation import Outline, fit_density
 
 MAX_ATOMS = 2**16
 MAX_STEPS = 2**22
+_NEGLIGIBLE = 1e-100
 
 
 class DiscreteTime(Time):
@@ -68,7 +69,7 @@ class CountedTime(DiscreteTime):
             if (whole_left and whole_right and chances.sum() > 1 - 1e-9) or 2 * reach == MAX_ATOMS:
                 break
             reach *= 2
-        if (start and chances[0] > 1e-60) or not chances.any():
+        if (start and chances[0] > _NEGLIGIBLE) or not chances.any():
             raise InvalidInputError(
                 f"{self} spreads over more than {MAX_ATOMS:,} values; give a continuous law in its place"
             )
@@ -78,12 +79,14 @@ class CountedTime(DiscreteTime):
     def complete(self) -> bool:  # type: ignore[override]
         values, _ = self.atoms
         with quietly():
-            return bool(values[-1] == self.high or not self.law.density(values[-1] + 1) > FLOOR)
+            return bool(values[-1] == self.high or not self.law.density(values[-1] + 1) > _NEGLIGIBLE)
 
     def _tabulate(self) -> TimeTable:
         values, chances = self.atoms
         if self.complete:
-            return TimeTable(Panels.of_atoms(values, chances / chances.sum(), values[-1]), PowerTail(), values)
+            return TimeTable(
+                Panels.of_atoms(values, chances / chances.sum(), values[-1]), PowerTail(), values
+            )
         start = values[-1] + 0.5
         outline = Outline(start, self.high + 0.5, min(2 * start, (start + self.high) / 2), start)
         rest = fit_density(lambda x: np.exp(self.log_density(x)), None, [outline], 1e-9)

@@ -46,12 +46,18 @@ class GammaTime(Time):
         for (weight, shape, scale, _), offset in zip(self.gammas, self.offsets, strict=True):
             rest = 1 - theta * scale
             value = theta * offset - shape * scalar_log1pmx(-theta * scale, rest)
-            rows.append((weight, value, offset + shape * scale * theta * scale / rest, shape * (scale / rest) ** 2))
+            rows.append(
+                (weight, value, offset + shape * scale * theta * scale / rest, shape * (scale / rest) ** 2)
+            )
         if len(rows) == 1:
             return Cumulants(*rows[0][1:])
         weights, values, slopes, curvatures = np.array(rows).T
         top = values.max()
-        value = math.log1p(weights @ np.expm1(values)) if top < 1 else top + math.log(weights @ np.exp(values - top))
+        value = (
+            math.log1p(weights @ np.expm1(values))
+            if top < 1
+            else top + math.log(weights @ np.exp(values - top))
+        )
         tilted = weights * np.exp(values - value)
         slope = float(tilted @ slopes)
         return Cumulants(value, slope, float(tilted @ (curvatures + (slopes - slope) ** 2)))

@@ -113,7 +113,9 @@ class TimeTable:
         edges = np.append(level, self.edges[self.edges > level])
         x = nodes_of(edges[:-1], edges[1:])
         tails = np.vstack([self.sf(x[:1]), self.values[0, len(self.edges) - len(x) :]])
-        inside = float(np.diff(edges) / unit @ ((tails * power * ((x - level) / unit) ** (power - 1)) @ SHARES))
+        inside = float(
+            np.diff(edges) / unit @ ((tails * power * ((x - level) / unit) ** (power - 1)) @ SHARES)
+        )
         return inside + self._far_moment(power, unit) * power / self.tail.power
 
     def mean_excess(self, levels: FloatArray) -> FloatArray:

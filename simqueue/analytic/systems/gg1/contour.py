@@ -23,7 +23,9 @@ _FARTHEST = 200.0  # Past θ = sinh of this, each factor of φ is a pure power o
 _TOLERANCE, _MAX_NODES = 1e-11, 2**19
 
 
-def transform(system: GG1, theta: ComplexArray, stretch: FloatArray | float = 0.0) -> tuple[ComplexArray, ComplexArray]:
+def transform(
+    system: GG1, theta: ComplexArray, stretch: FloatArray | float = 0.0
+) -> tuple[ComplexArray, ComplexArray]:
     """φ and 1 − φ, each with its own digits. A huge θ is given as theta·exp(stretch)."""
     phi, rest = np.zeros((2, *theta.shape), complex)
     single = len(system.service.gammas) == len(system.interarrival.gammas) == 1
@@ -32,11 +34,17 @@ def transform(system: GG1, theta: ComplexArray, stretch: FloatArray | float = 0.
             shift = up.shift - down.shift
             drift = -system.slack if single else shift + up.shape * up.scale - down.shape * down.scale
             exponent = theta * shift - (up.shape + down.shape) * stretch
-            exponent -= up.shape * special.log1p(-theta * up.scale) + down.shape * special.log1p(theta * down.scale)
+            exponent -= up.shape * special.log1p(-theta * up.scale) + down.shape * special.log1p(
+                theta * down.scale
+            )
             # Near 0 the terms in θ cancel, so they are taken out of each logarithm.
             near = np.abs(theta) * max(up.scale, down.scale) < 0.25
             small = theta[near]
-            exponent[near] = small * drift - up.shape * log1pmx(-small * up.scale) - down.shape * log1pmx(small * down.scale)
+            exponent[near] = (
+                small * drift
+                - up.shape * log1pmx(-small * up.scale)
+                - down.shape * log1pmx(small * down.scale)
+            )
             exponent.real = np.minimum(exponent.real, 300)
             phi += up.weight * down.weight * np.exp(exponent)
             rest -= up.weight * down.weight * np.expm1(exponent)
@@ -96,8 +104,14 @@ def _integrate(system: GG1, bend: float) -> Waiting | None:
         error = float(np.max((np.abs(sums - coarse) + noise) / sizes))
         if error < _TOLERANCE + rounding(system):
             log_empty, mean, variance = sums / saddle ** np.arange(3)
-            return Waiting(mean, variance, math.exp(log_empty), -math.expm1(log_empty), error + rounding(system))
-        if count > _MAX_NODES or step < 2**-9 or (values := integrands(step * (np.arange(count) + 0.5))) is None:
+            return Waiting(
+                mean, variance, math.exp(log_empty), -math.expm1(log_empty), error + rounding(system)
+            )
+        if (
+            count > _MAX_NODES
+            or step < 2**-9
+            or (values := integrands(step * (np.arange(count) + 0.5))) is None
+        ):
             return None
         step, count = step / 2, 2 * count
         sums, coarse = sums / 2 + step * values[:3].sum(axis=1), sums

@@ -86,7 +86,9 @@ class InvertedLaw(SmoothLaw):
         weights = np.exp(theta[:, None] * cauchy) * (phi / rest / theta / saddle / math.pi)[:, None] * steps
         return theta * saddle - crossing, weights
 
-    def _contour(self, crossing: float, bend: float, step: float, longest: float) -> tuple[ComplexArray, ...] | None:
+    def _contour(
+        self, crossing: float, bend: float, step: float, longest: float
+    ) -> tuple[ComplexArray, ...] | None:
         """Nodes, their two columns of dθ, φ and 1 − φ, as far as φ matters."""
         system = self.system
         knee = min(system.saddle.theta, system.service.abscissa - system.saddle.theta / 2)
@@ -98,7 +100,9 @@ class InvertedLaw(SmoothLaw):
         def path(u: FloatArray) -> tuple[ComplexArray, ComplexArray]:
             t = scale * np.sinh(u)
             root = np.hypot(t, knee)
-            return crossing + bend * t * t / (root + knee) + 1j * t, (bend * t / root + 1j) * scale * np.cosh(u)
+            return crossing + bend * t * t / (root + knee) + 1j * t, (bend * t / root + 1j) * scale * np.cosh(
+                u
+            )
 
         outline = np.abs(transform(system, path(np.arange(longest))[0])[0])
         end = 1 + np.flatnonzero(outline >= 1e-15 * outline[0])[-1]

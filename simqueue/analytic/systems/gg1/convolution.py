@@ -55,7 +55,9 @@ class Convolution:
         blocks[i[old], :, j[old]] = self._blocks[was[i[old]], :, was[j[old]]]
         i, j = i[~old], j[~old]
         narrower = np.minimum(edges[i + 1] - edges[i], edges[j + 1] - edges[j])
-        blocks[i, :, j] = self._pairs(edges[i], edges[i + 1], edges[j], edges[j + 1]) * narrower[:, None, None]
+        blocks[i, :, j] = (
+            self._pairs(edges[i], edges[i + 1], edges[j], edges[j + 1]) * narrower[:, None, None]
+        )
         self._panels, self._blocks = {panel: index for index, panel in enumerate(panels)}, blocks
         return blocks
 
@@ -95,7 +97,10 @@ def _tensor() -> FloatArray:
         (leaving, 1 + ratio * (leaving + place), (1 - nodes)),
     ]
     # ∫ C′ P_m over [−1, 1], from C's coefficients.
-    slopes = np.pad(legendre.legder(np.eye(ORDER, dtype=np.longdouble)), ((0, 1), (0, 0))) / (np.arange(ORDER) + 0.5)[:, None]
+    slopes = (
+        np.pad(legendre.legder(np.eye(ORDER, dtype=np.longdouble)), ((0, 1), (0, 0)))
+        / (np.arange(ORDER) + 0.5)[:, None]
+    )
     to_series = (chebyshev.chebvander(points, TERMS - 1) * np.append(1, [2] * (TERMS - 1)) / TERMS).T
     tensor = []
     for xi, eta, length in stages:

@@ -18,7 +18,7 @@ from simqueue.model.systems.gg1 import GG1
 from simqueue.model.times.discrete import common_step
 
 _COARSE = 100  # The lattice is tried first unless the offset makes it this many times finer.
-_MAX_WORK, _MAX_ATOMS = 1e10, 2e7
+_MAX_WORK, _MAX_ATOMS = 5e10, 2e7
 _DEPTH = 1e-15
 _TIE = 1e-13
 

@@ -4,13 +4,14 @@ With G(x) = P(W > x) and V(x) = P(W + S > x), for x ≥ 0,
 
     V(x) = P(S > x) + E[G(x − S); S ≤ x],    G(x) = E V(x + T).
 
-Both are sought as polynomials on each panel, and as 0 past the last. The equations are solved with ten terms
-a panel and with eight. For any linear quantity, the adjoint equations then split the difference between the
-two answers exactly into a share for each panel. Those shares are the error estimate, and say where to refine.
+Both are sought as polynomials on each panel, and as 0 past the last. The equations are solved with ten
+terms a panel and with eight. For any linear quantity, the adjoint equations then split the difference
+between the two answers exactly into a share for each panel. Those shares are the error estimate, and say
+where to refine.
 
-The equations tie neighbouring panels together with a strength of about E S, in both directions. Far out, where
-only the drift matters, that would carry the errors of the large values into the small ones. So each edge is
-relieved of the excess, which changes nothing for the true G, since that has no jumps.
+The equations tie neighbouring panels together with a strength of about E S, in both directions. Far out,
+where only the drift matters, that would carry the errors of the large values into the small ones. So each
+edge is relieved of the excess, which changes nothing for the true G, since that has no jumps.
 """
 
 from functools import cached_property
@@ -28,13 +29,17 @@ _CROWDED = 0.99
 class Solution:
     """`relief` has an entry for the right edge of each panel."""
 
-    def __init__(self, service: Convolution, interarrival: Convolution, edges: FloatArray, relief: FloatArray) -> None:
+    def __init__(
+        self, service: Convolution, interarrival: Convolution, edges: FloatArray, relief: FloatArray
+    ) -> None:
         self._edges, self._interarrival, count = edges, interarrival.law, len(edges) - 1
         self._up_ones, self._up = service.matrix(edges, forward=True)
         self._down_ones, self._down = interarrival.matrix(edges, forward=False)
         self._backlog_row = interarrival.expectation(edges)
         self._jumps = np.kron(np.eye(count), np.ones(TERMS)) - np.kron(np.eye(count, k=1), SIGNS)
-        self._relief = self._jumps.T * np.outer(1 / np.diff(edges), 2 * np.arange(TERMS) + 1).reshape(-1, 1) * relief
+        self._relief = (
+            self._jumps.T * np.outer(1 / np.diff(edges), 2 * np.arange(TERMS) + 1).reshape(-1, 1) * relief
+        )
 
         # Each order has its own product, since V is cut to that order on the way.
         self._kept = np.flatnonzero(np.arange(count * TERMS) % TERMS < _FEWER)
@@ -62,9 +67,11 @@ class Solution:
 
     @cached_property
     def _complement(self) -> tuple[float, FloatArray]:
-        """P(W = 0) and the residuals from the same equations for 1 − G, which keep its digits when it is tiny."""
+        """P(W = 0) and the residuals, from the equations for 1 − G, which keep a tiny value's digits."""
         gaps = self._edges[-1] - self._edges
-        escape = self._interarrival(np.zeros(len(gaps), np.int64), np.append(gaps[1:], gaps[0]), np.append(gaps[:-1], gaps[0]))
+        escape = self._interarrival(
+            np.zeros(len(gaps), np.int64), np.append(gaps[1:], gaps[0]), np.append(gaps[:-1], gaps[0])
+        )
         source = (escape[:-1, :TERMS] * SIGNS).ravel() - self._relief[:, -1]
         _, v, residuals = self._solve(0 * source, source)
         return float(self._backlog_row @ v + escape[-1, 0]), residuals
@@ -84,7 +91,9 @@ class Solution:
         g = self._full.solve(g_source + self._down_ones * v_source + self._down @ v_source)
         rough_g, rough_v = np.zeros((2, len(g)))
         rough_v[self._kept] = v_source[self._kept]
-        rough_g[self._kept] = self._fewer.solve((g_source + self._down_ones * rough_v + self._down @ rough_v)[self._kept])
+        rough_g[self._kept] = self._fewer.solve(
+            (g_source + self._down_ones * rough_v + self._down @ rough_v)[self._kept]
+        )
         v_residual = v_source + self._up @ rough_g
         rough_v[self._kept] = (v_residual + self._up_ones * rough_g)[self._kept]
         g_residual = g_source + self._down @ rough_v + self._relief @ (self._jumps @ rough_g)

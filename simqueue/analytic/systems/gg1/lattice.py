@@ -6,7 +6,7 @@ import numpy as np
 
 from simqueue.analytic.convolution import convolve
 from simqueue.analytic.solver import RESOLVED, Law, solvers
-from simqueue.analytic.systems.gg1.result import Waiting, rounding
+from simqueue.analytic.systems.gg1.result import Waiting, rounding, table_error
 from simqueue.analytic.systems.queue import ladder
 from simqueue.model import AccuracyError, Demand, DemandTable, FloatArray, IntArray, Queue
 from simqueue.model.systems.gg1 import GG1
@@ -21,7 +21,7 @@ def solve(system: GG1) -> Waiting:
         mass, first, second = np.nan_to_num(factors.height_moments(), nan=math.inf, posinf=math.inf).tolist()
     unit, mean = system.span * factors.steps.span, first / factors.p_empty
     error = abs(mass + factors.p_empty - 1) / min(factors.p_empty * 1e3, 1) + 1e-12 + rounding(system)
-    error += system.service.table.error + (not system.service.complete) * 1e-9
+    error += table_error(system) + (not system.service.complete) * 1e-9
     return Waiting(unit * mean, unit**2 * (second / factors.p_empty + mean**2), factors.p_empty, mass, error)
 
 
@@ -55,7 +55,7 @@ class _Steps(Demand):
         self._system, self._service = system, system.service
         between = system.interarrival.table
         # A longer gap empties the queue no more surely, so the last one stands for all that follow.
-        count = min(np.count_nonzero(between.at_edges[0] > _NEGLIGIBLE), len(between.corners))
+        count = min(int(np.count_nonzero(between.at_edges[0] > _NEGLIGIBLE)), len(between.corners))
         values = between.corners[:count]
         chances = np.append(between.panels.masses[: count - 1, 0], between.at_edges[0, count - 1])
         cut = float(between.mean_excess(values[-1:])[0])
@@ -67,7 +67,10 @@ class _Steps(Demand):
         self._slack = (system.slack - cut) / system.span
         self.mean = self.capacity - self._slack
         # The ladder method sizes its first FFT by this, so an infinite variance will not do.
-        spread = system.service.table.panels.masses[: len(self._values), 0] @ (self._values - system.service.mean) ** 2
+        spread = (
+            system.service.table.panels.masses[: len(self._values), 0]
+            @ (self._values - system.service.mean) ** 2
+        )
         self.variance = float(spread + chances @ (values - values @ chances) ** 2) / system.span**2
 
     def __repr__(self) -> str:
@@ -95,13 +98,16 @@ class _Steps(Demand):
             values = values[0] + np.arange(math.ceil(stop * span * (1 - _TIE)))
             chances = np.exp(service.log_density(values))
         up = np.bincount(np.rint((values - values[0]) / span).astype(int), chances)[:stop]
-        pmf = convolve(up, self._down, 1e-300)
+        pmf = convolve(up.astype(float), self._down.astype(float), 1e-300)
         pmf = np.pad(pmf, (0, max(stop - len(pmf), 0)))
         if service.complete:
             return DemandTable(0, pmf[:stop])
         # The service times not listed pass `stop` by their own excess, and by what T leaves.
         first, powers = values[-1] + 0.5, np.arange(4)
-        excess = [float(service.table.sf(np.array(first))), *(service.table.excess(k, first, span) for k in (1, 2, 3))]
+        excess = [
+            float(service.table.sf(np.array(first))),
+            *(service.table.excess(k, first, span) for k in (1, 2, 3)),
+        ]
         offsets = (first - values[0]) / span - stop + np.arange(len(self._down))
         shifts = self._down @ offsets[:, None] ** powers
         beyond = pmf[stop:] @ np.arange(len(pmf) - stop, dtype=float)[:, None] ** powers

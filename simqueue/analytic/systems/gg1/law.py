@@ -5,7 +5,6 @@ A level takes its value from the first stage that is accurate there, so no value
 """
 
 import math
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -26,74 +25,71 @@ _SLIVERS = (1e-3, 1e-8, 0.0)
 _TARGET = TOLERANCE / 2
 
 
-@dataclass(frozen=True, eq=False)
-class _Stage:
-    trial: Trial
-    floor: float
-    errors: FloatArray
-    """The absolute error on each panel, and then the relative error past the mesh."""
-
-
 class GalerkinLaw(SmoothLaw):
     def __init__(self, system: GG1) -> None:
         self._refiner = Refiner(system)
         waiting, self._edges = moments.solve(system, self._refiner, order=0)
         super().__init__(system, checked(system, waiting))
-        self._blur = input_error(system, waiting.p_backlog)
-        self._stages: dict[tuple[int, int], _Stage] = {}
+        self._tolerance = TOLERANCE - input_error(system, waiting.p_backlog)
+        self._trials: dict[tuple[int, int], Trial] = {}
 
     def inner_sf(self, levels: FloatArray) -> FloatArray:
-        values = np.zeros(len(levels))
-        # Lundberg's bound spares the stages that would only find a level to be past them all.
-        bounded = levels > 60 * self._refiner.unit
-        if bounded.any():
-            bounded = levels * self.system.decay_rate > -math.log(_FLOORS[-1])
-        pending = np.flatnonzero(~bounded)
+        """What is certainly below the last floor counts as 0."""
+        values, pending = np.zeros(len(levels)), np.arange(len(levels))
         for depth in range(len(_FLOORS)):
+            if depth == 1 and pending.size:  # Lundberg's bound spares stages that would find nothing.
+                pending = pending[levels[pending] * self.system.decay_rate < -math.log(_FLOORS[-1])]
             deeper = []
             for sharpness in range(len(_SLIVERS)):
                 if not pending.size:
                     break
-                stage = self._stage(depth, sharpness)
-                found, errors = self._read(stage, levels[pending] / self._refiner.unit)
-                done = errors <= (TOLERANCE - self._blur) * np.minimum(found, np.maximum(1 - found, _FLOORS[0]))
+                trial = self._trial(depth, sharpness)
+                found, errors, ceilings = self._read(trial, levels[pending] / self._refiner.unit)
+                done = errors <= self._tolerance * _size(found, found)
                 values[pending[done]] = found[done]
-                below = ~done & (found + np.minimum(errors, stage.floor / 2) < 2 * stage.floor)
+                below = ~done & (ceilings < 2 * self._floor(depth))
                 deeper.append(pending[below])
                 pending = pending[~done & ~below]
             if pending.size:
                 raise AccuracyError(
-                    f"P(W > {levels[pending[0]]:.17g}) of {self.system} does not reach a relative error of "
-                    f"{TOLERANCE:g} with {MAX_PANELS} panels; the law is too rough there, or the level too far"
+                    f"P(W > {levels[pending[0]]:.17g}) of {self.system} does not reach a relative error "
+                    f"of {TOLERANCE:g} with {MAX_PANELS} panels: the law is too rough there, or the level "
+                    "too far out"
                 )
             pending = np.concatenate([pending, *deeper])
         return values
 
-    def _read(self, stage: _Stage, x: FloatArray) -> tuple[FloatArray, FloatArray]:
-        edges, far = stage.trial.edges, stage.trial.far
+    def _floor(self, depth: int) -> float:
+        return _FLOORS[-1] if depth == len(_FLOORS) - 1 else max(_FLOORS[depth] * self.p_backlog, _FLOORS[-1])
+
+    def _trial(self, depth: int, sharpness: int) -> Trial:
+        if (depth, sharpness) not in self._trials:
+            earlier = (depth, sharpness - 1) if sharpness else (depth - 1, 0)
+            edges = self._trial(*earlier).edges if depth or sharpness else self._edges
+            goal = Goal(_ends, partial(_allowed, self._floor(depth), _SLIVERS[sharpness]), 2.0)
+            self._trials[depth, sharpness] = self._refiner.refine(goal, edges)
+        return self._trials[depth, sharpness]
+
+    def _read(self, trial: Trial, x: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Values, their errors, and upper bounds that also use the fact that G falls."""
+        edges, far, right = trial.edges, trial.far, _at_ends(trial)[1]
+        by_panel = trial.errors[1:].reshape(2, -1).max(axis=0) + trial.doubt * np.abs(1 - right)
         panel = np.searchsorted(edges, x, "right") - 1
-        inside = panel < len(edges) - 1
-        values, at = np.empty(len(x)), panel[inside]
+        inside = panel < len(by_panel)
+        (values, errors), at = np.empty((2, len(x))), panel[inside]
         local = 2 * (x[inside] - edges[at]) / (edges[at + 1] - edges[at]) - 1
-        values[inside] = far + (1 - far) * legendre.legval(local, stage.trial.coefficients[at].T, tensor=False)
-        errors = stage.errors[panel]
+        values[inside] = far + (1 - far) * legendre.legval(local, trial.coefficients[at].T, tensor=False)
+        errors[inside] = by_panel[at]
         if not inside.all():
             values[~inside] = self._refiner.far_tail(x[~inside])
-            errors[~inside] = errors[~inside] * np.maximum(values[~inside], 1e-300) + 1e-300
-            if far + stage.trial.doubt >= stage.floor:  # Too little is known of them to call them small.
-                values[~inside] += (stage.errors[-1] > TOLERANCE) * 2 * stage.floor
-        return values, errors
+            errors[~inside] = values[~inside] * trial.doubt / far if trial.doubt < far else far + trial.doubt
+        ceilings = np.minimum.accumulate(np.append(1, np.abs(right) + by_panel))
+        return values, errors, np.minimum(np.abs(values) + errors, ceilings[panel])
 
-    def _stage(self, depth: int, sharpness: int) -> _Stage:
-        if (depth, sharpness) not in self._stages:
-            earlier = (depth, sharpness - 1) if sharpness else (depth - 1, 0)
-            edges = self._stage(*earlier).trial.edges if depth or sharpness else self._edges
-            floor = max(_FLOORS[depth] * self.p_backlog, _FLOORS[-1]) if depth < len(_FLOORS) - 1 else _FLOORS[-1]
-            goal = Goal(_ends, partial(_allowed, floor, _SLIVERS[sharpness]), 2.0)
-            trial = self._refiner.refine(goal, edges)
-            errors = trial.errors[1:].reshape(2, -1).max(axis=0) + trial.doubt * (1 - _at_ends(trial)[1])
-            self._stages[depth, sharpness] = _Stage(trial, floor, np.append(errors, trial.doubt / max(trial.far, 1e-300)))
-        return self._stages[depth, sharpness]
+
+def _size(low: FloatArray, high: FloatArray) -> FloatArray:
+    """What the error is relative to, for values of G in this range: the smaller of the two tails."""
+    return np.minimum(low, np.maximum(1 - high, _FLOORS[0]))
 
 
 def _ends(edges: FloatArray) -> FloatArray:
@@ -108,7 +104,7 @@ def _at_ends(trial: Trial) -> FloatArray:
 
 def _allowed(floor: float, sliver: float, trial: Trial) -> tuple[FloatArray, float]:
     left, right = np.minimum.accumulate(_at_ends(trial), axis=1)
-    sizes = _TARGET * np.maximum(np.minimum(right, np.maximum(1 - left, _FLOORS[0])), floor)
+    sizes = _TARGET * np.maximum(_size(right, left), floor)
     wanted = (left > floor) & (np.diff(trial.edges) > sliver)
     sizes = np.where(wanted, sizes, np.inf)
     return np.concatenate([[np.inf], sizes, sizes]), _TARGET / 2 * max(floor, trial.far)

@@ -39,7 +39,7 @@ class Mesher:
         return edges
 
     def split(self, left: float, right: float, excess: float, steep: bool) -> FloatArray:
-        """Cuts for a panel whose error is `excess` times too large, and falls slowly with degree if `steep`."""
+        """Cuts for a panel whose error is `excess` times too large; `steep` if more terms barely help."""
         width = right - left
         for generation, kinks in enumerate(self._kinks):
             inside = kinks[(kinks > left + _SAME * width) & (kinks < right - _SAME * width)]
@@ -49,7 +49,9 @@ class Mesher:
                 return np.append(cuts, left + width / 2) if lopsided and generation > 2 else cuts
         if steep:
             steps = width * 0.25 ** np.arange(1, 1 + min(max(math.log(excess, 8), 1), 6))
-            towards = [end + sign * steps for end, sign in ((left, 1), (right, -1)) if self._is_kink(end, width)]
+            towards = [
+                end + sign * steps for end, sign in ((left, 1), (right, -1)) if self._is_kink(end, width)
+            ]
             if towards:
                 return np.concatenate([*towards, [left + width / 2]])
         pieces = 2 if excess < 300 else 3 if excess < 1e5 else 4
@@ -57,7 +59,9 @@ class Mesher:
         return spaced(left, right, pieces + 1)[1:-1]
 
     def _is_kink(self, x: float, width: float) -> bool:
-        return not x or any(np.any(np.abs(kinks - x) <= _SAME * width + NARROWEST * x) for kinks in self._kinks)
+        return not x or any(
+            np.any(np.abs(kinks - x) <= _SAME * width + NARROWEST * x) for kinks in self._kinks
+        )
 
     def _scaled(self, x: FloatArray) -> FloatArray:
         return (x - self.shift) / self.unit
@@ -72,7 +76,9 @@ class Mesher:
         reach = 1e30 * self.unit
         rules = [(time.table.rule, time.mean) for time in (system.service, system.interarrival)]
         for _ in range(30):
-            second = sum(masses @ np.minimum(np.abs(points - mean), reach) ** 2 for (points, masses), mean in rules)
+            second = sum(
+                masses @ np.minimum(np.abs(points - mean), reach) ** 2 for (points, masses), mean in rules
+            )
             reach, previous = 20 * min(1, 2 * system.rho) * second / system.slack, reach
             if not self.unit < reach < previous / 2:
                 break
@@ -81,12 +87,16 @@ class Mesher:
     def _find_kinks(self) -> list[FloatArray]:
         """Where G or V may have a kink, the sharpest first: each step of the recursion smooths them."""
         up, down = (_thinned(self._scaled(table.corners), _MOST_KINKS) for table in self._tables)
-        found, known = [], np.zeros(1)
+        found: list[FloatArray] = []
+        known: FloatArray = np.zeros(1)
         latest = known
         for generation in range(2 * _GENERATIONS):
             moved = np.subtract.outer(latest, down) if generation % 2 else np.add.outer(latest, up)
             # A difference of nearly equal corners is rounding.
-            latest = _thinned(np.unique(moved[moved > 1e-14 * (latest.max(initial=0) + self.shift / self.unit)]), _MOST_KINKS)
+            latest = _thinned(
+                np.unique(moved[moved > 1e-14 * (latest.max(initial=0) + self.shift / self.unit)]),
+                _MOST_KINKS,
+            )
             fresh = np.setdiff1d(latest, known)
             known = np.union1d(known, fresh)
             if fresh.size or not generation:
@@ -95,7 +105,9 @@ class Mesher:
 
 
 def _thinned(points: FloatArray, most: int) -> FloatArray:
-    return points if len(points) <= most else points[((np.arange(most) + 0.5) * len(points) / most).astype(int)]
+    return (
+        points if len(points) <= most else points[((np.arange(most) + 0.5) * len(points) / most).astype(int)]
+    )
 
 
 def _joined(edges: FloatArray, extra: FloatArray) -> FloatArray:

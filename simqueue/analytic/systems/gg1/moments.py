@@ -28,7 +28,9 @@ def solve(system: GG1, refiner: Refiner, order: int = 2) -> tuple[Waiting, Float
     error = float(np.max((trial.errors + sensitivity * trial.doubt) / (_sizes(values, trial) + unchecked)))
     variance = second - mean**2 if math.isfinite(second) else math.inf
     error += input_error(system, backlog)
-    return Waiting(mean * refiner.unit, variance * refiner.unit**2, trial.p_empty, backlog, error), trial.edges
+    return Waiting(
+        mean * refiner.unit, variance * refiner.unit**2, trial.p_empty, backlog, error
+    ), trial.edges
 
 
 def _rows(edges: FloatArray) -> FloatArray:

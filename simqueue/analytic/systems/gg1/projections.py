@@ -22,7 +22,7 @@ class Projections:
     def __init__(self, table: TimeTable, shift: float, unit: float) -> None:
         inner = (table.edges - shift) / unit
         self.top = inner[-1]
-        self.median = inner[min(np.searchsorted(table.at_edges[1], 0.5, "right"), len(inner)) - 1]
+        self.median = inner[np.searchsorted(table.at_edges[1], 0.5, "right") - 1]
         """At most half the law lies below this."""
         count = 1 << len(inner).bit_length()
         self._edges = np.concatenate([[-1.0], inner, np.full(count - len(inner), 1e200)])
@@ -57,7 +57,7 @@ class Projections:
         if not long.size:
             return result
 
-        side, start, stop, first, last = (array[long] for array in (side, start, stop, first, last))
+        side, start, stop, first, last = side[long], start[long], stop[long], first[long], last[long]
         every = np.arange(len(long))
         pieces = [
             (every, head[:, long], start, edges[first + 1]),
@@ -70,7 +70,9 @@ class Projections:
             for taken, node in ((open_ & (low % 2 == 1), low), (open_ & (high % 2 == 1), high - 1)):
                 owner = np.flatnonzero(taken)
                 at = node[owner]
-                pieces.append((owner, values[side[owner], at].T, edges[at << level], edges[(at + 1) << level]))
+                pieces.append(
+                    (owner, values[side[owner], at].T, edges[at << level], edges[(at + 1) << level])
+                )
             low, high = (low + 1) // 2, high // 2
         owner, values, left, right = (np.concatenate(column, axis=-1) for column in zip(*pieces, strict=True))
         shares = _shares(values, left, right, start[owner], stop[owner])

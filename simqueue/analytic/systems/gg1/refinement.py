@@ -1,8 +1,8 @@
 """Refine and lengthen the mesh until the quantities that a goal names are accurate.
 
-Past the end L of the mesh, P(W > x) is taken as c = I/(d + I), where I = E(S − L)⁺ and d is the slack. That is
-0 for a light tail, and the limit of Pakes and Veraverbeke for a heavy one. It is checked, not trusted: L grows
-until the solution agrees with the same formula well inside the mesh, or both are too small to matter.
+Past the end L of the mesh, P(W > x) is taken as c = I/(d + I), where I = E(S − L)⁺ and d is the slack. That
+is 0 for a light tail, and the limit of Pakes and Veraverbeke for a heavy one. It is checked, not trusted: L
+grows until the solution agrees with the same formula well inside the mesh, or both are too small to matter.
 """
 
 from collections.abc import Callable
@@ -96,7 +96,7 @@ class Refiner:
         return trial
 
     def _relief(self, edges: FloatArray) -> FloatArray:
-        """E S, less the part of both means that lies in times too long to count as small beside the panels."""
+        """E S, less the part of both means that lies in times that are not small beside the panels."""
         widths = np.diff(edges)
         short = np.minimum(widths, np.append(widths[1:], np.inf)) / (2 * TERMS**2)
         relief = np.full(len(widths), self._system.service.mean - self.mesher.shift) / self.unit
@@ -106,7 +106,9 @@ class Refiner:
             squares = np.append(0, np.cumsum(masses * points * points))
             means = np.append(np.cumsum((masses * points)[::-1])[::-1], 0)
             at = np.searchsorted(points, short)
-            relief -= squares[at] / short + means[at] + time.table.mean_excess(time.table.edges[-1:]) / self.unit
+            relief -= (
+                squares[at] / short + means[at] + time.table.mean_excess(time.table.edges[-1:]) / self.unit
+            )
         return np.maximum(relief, 0)
 
     def _cuts(self, edges: FloatArray, coefficients: FloatArray, shares: FloatArray) -> FloatArray:

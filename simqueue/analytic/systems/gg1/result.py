@@ -38,16 +38,19 @@ def checked(system: GG1, waiting: Waiting) -> Waiting:
 
 def input_error(system: GG1, p_backlog: float) -> float:
     """The relative error that comes from the two tables, which heavy traffic magnifies."""
-    times = system.service, system.interarrival
-    service, between = (time.table for time in times)
-    # The tables' own means differ from the laws' by their errors, and all depends on the difference.
-    drift = sum(abs(time.table.moment(1, time.mean, system.slack)) for time in times if time.variance)
+    service, between = system.service.table, system.interarrival.table
     # Which time is the longer is unknown where the two agree to the last bit, or both fall in a first panel.
     corners = np.union1d(service.corners, between.corners)
     starts, stops = corners * (1 - 1e-15), np.maximum(corners * (1 + 1e-15), 1e-80 * system.service.mean)
     ties = (service.cdf(stops) - service.cdf(starts)) @ (between.cdf(stops) - between.cdf(starts))
     overlap = 1e-15 * system.interarrival.low / (system.service.high - system.interarrival.low)
-    return 30 * rounding(system) + service.error + between.error + drift + overlap + abs(ties) / max(p_backlog, 1e-300)
+    return 30 * rounding(system) + table_error(system) + overlap + abs(float(ties)) / max(p_backlog, 1e-300)
+
+
+def table_error(system: GG1) -> float:
+    """Each table's own, and that of its mean beside the slack, on which everything depends."""
+    times = system.service, system.interarrival
+    return sum(time.table.error + abs(time.table.moment(1, time.mean, system.slack)) for time in times)
 
 
 def rounding(system: GG1) -> float:
