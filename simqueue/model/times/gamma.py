@@ -4,7 +4,6 @@ import math
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from simqueue.model.arrays import FloatArray
 from simqueue.model.scipy_law import ScipyLaw, quietly
@@ -70,6 +69,8 @@ class GammaTime(Time):
         return table_of(fit_density(lambda x: np.exp(self.log_density(x)), self._cdf, outlines), outlines)
 
     def _cdf(self, x: FloatArray) -> FloatArray:
+        from scipy import special
+
         parts = (w * special.gammainc(a, np.maximum(x - shift, 0) / b) for w, a, b, shift in self.gammas)
         return sum(parts, np.zeros(x.shape))
 
@@ -95,6 +96,6 @@ def gamma_part(law: ScipyLaw, weight: float) -> GammaPart | None:
         return part
     x = part.shape + math.sqrt(part.shape) * _PROBES
     with quietly():
-        expected = np.exp((part.shape - 1) * np.log(x) - x - special.gammaln(part.shape)) / scale
+        expected = np.exp((part.shape - 1) * np.log(x) - x - math.lgamma(part.shape)) / scale
         same = np.allclose(law.density(law.low + scale * x), expected, rtol=1e-11, atol=0)
     return part if same else None
