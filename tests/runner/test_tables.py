@@ -60,8 +60,8 @@ def test_latex_compiles_and_fits_the_page(awkward, tmp_path):
 
 
 def test_a_csv_that_a_spreadsheet_saved_again(tmp_path):
-    text = (OLD / "simulated.csv").read_text("utf-8").replace(",", ";")
-    (tmp_path / "s.csv").write_text(re.sub(r"(;-?\d+)\.", r"\1,", text), "utf-16", newline="\r\n")
+    text = (OLD / "simulated.csv").read_text("utf-8").replace(",", ";").replace("value", "Value", 1)
+    (tmp_path / "s.csv").write_text("sep=;\n" + re.sub(r"(;-?\d+)\.", r"\1,", text), "utf-16", newline="\r\n")
     assert typeset(tmp_path / "s.csv", "latex") == typeset(OLD / "simulated.csv", "latex")
 
 

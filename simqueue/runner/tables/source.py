@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from pathlib import Path
 
 from simqueue.model import InvalidInputError, checks
@@ -18,6 +19,7 @@ _OF_CLAIMS = ("claim", "verdict")
 def read_rows(path: Path) -> list[Record]:
     """A column holds floats, with NaN for a blank, or else text."""
     text = read_text(path, "result CSV for a table")
+    text = re.sub(r"\Asep=.", "", text)  # Excel's hint.
     delimiter = max(",;\t", key=text.lstrip().partition("\n")[0].count)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
@@ -25,6 +27,8 @@ def read_rows(path: Path) -> list[Record]:
     except csv.Error as error:
         raise InvalidInputError(f"line {reader.line_num} is not valid CSV: {error}") from None
     header = [name.strip() for name in lines.pop(0)[1]] if lines else []
+    if not set(_NEEDED) <= set(header):
+        header = [name.lower() if name.lower() in tidy.COLUMNS else name for name in header]
     if (missing := [name for name in _NEEDED if name not in header]) and not set(_OF_CLAIMS) <= set(header):
         raise InvalidInputError(f"this is no result CSV: its first line lacks {', '.join(missing)}")
     if twice := [name for name in header if name and header.count(name) > 1]:
@@ -46,7 +50,8 @@ def _column(name: str, cells: list[tuple[int, str]], decimal_comma: bool) -> lis
     numbers = []
     for line, cell in cells if name not in tidy.TEXT_COLUMNS else ():
         try:
-            numbers.append(float(cell.replace(",", ".") if decimal_comma else cell) if cell else math.nan)
+            plain = cell.replace("−", "-").replace(",", "." if decimal_comma else ",")
+            numbers.append(float(plain) if cell else math.nan)
         except ValueError:
             if name in tidy.COLUMNS:
                 raise InvalidInputError(
