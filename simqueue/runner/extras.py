@@ -1,34 +1,24 @@
 """What the standard run holds besides studies. Each extra gives a CSV and a section of the report."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
+from simqueue.runner.sections import Extra
 from simqueue.runner.tasks import Task
+from simqueue.validation import trial
+from simqueue.validation.paper.claims import CLAIMS
 
-
-class Extra(NamedTuple):
-    name: str
-    """That of its CSV, and of its template in the report."""
-    title: str
-    tasks: Callable[[], Sequence[Task]]
-    """Each task gives a list of results."""
-    findings: Callable[[Sequence[Any]], list[str]]
-    """Plain sentences on all the results, the main one first."""
-    row: Callable[[Any], Any] = lambda result: result
-    """A result's row of the CSV, as a named tuple."""
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def _audit_tasks() -> list[Task]:
-    from simqueue.validation.paper.claims import CLAIMS
-
     return [partial(_audit, index) for index in range(len(CLAIMS))]
 
 
 def _audit(index: int) -> list[Any]:
-    from simqueue.validation.paper.claims import CLAIMS
-
     return [CLAIMS[index].audit()]
 
 
@@ -42,4 +32,25 @@ def _audit_findings(claims: Sequence[Any]) -> list[str]:
     ]
 
 
-STANDARD_EXTRAS = (Extra("claims", "The paper's claims", _audit_tasks, _audit_findings),)
+def _trial_figure(cases: Sequence[Any], width: float | None) -> "tuple[Figure, bool]":
+    figure = trial.figure(cases)
+    if width and width < 6:
+        column = figure.add_gridspec(len(figure.axes), 1)
+        for row, ax in enumerate(figure.axes):
+            ax.set_subplotspec(column[row])
+    if width:
+        figure.set_size_inches(width, 5 if width < 6 else 3)
+    return figure, True
+
+
+STANDARD_EXTRAS = (
+    Extra("claims", "The paper's claims", _audit_tasks, _audit_findings),
+    Extra(
+        "judge",
+        "How far the verdicts can be trusted",
+        trial.tasks,
+        trial.findings,
+        summary=trial.scores,
+        draw=_trial_figure,
+    ),
+)

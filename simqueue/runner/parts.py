@@ -1,19 +1,20 @@
 """The parts of a run. Each has tasks, takes their results, and then publishes its files."""
 
 import json
+from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, BinaryIO, Protocol
 
 from simqueue.runner import files, tidy
 from simqueue.runner.checkpoints import Checkpoints
 from simqueue.runner.chunks import Chunk, Digest, chunk_count, compute
-from simqueue.runner.extras import Extra
 from simqueue.runner.folder import SCRATCH
 from simqueue.runner.manifest import fingerprint, manifest
 from simqueue.runner.outcome import Outcome
-from simqueue.runner.pictures import Look, picture_of
-from simqueue.runner.report import ExtraSection, StudySection
+from simqueue.runner.pictures import Look, Picture, picture_of
+from simqueue.runner.sections import Extra, ExtraSection, StudySection
 from simqueue.runner.study import Study
 from simqueue.runner.tasks import Task
 
@@ -59,13 +60,9 @@ class StudyPart:
                 table.write(text)
             outcome = Outcome(study, digest)
             picture = picture_of(self.name, partial(_study_figure, outcome), self._look)
-            for format, data in picture.files.items() if picture else ():
-                stage(Path(f"{stem}.{format}")).write(data)
             described = json.dumps(manifest(study), indent=2, ensure_ascii=False, default=str) + "\n"
             stage(Path(f"{stem}.manifest.json")).write(described.encode(errors="replace"))
-        if picture is None:  # An earlier figure would pass for that of the new rows.
-            for format in self._look.formats:
-                Path(f"{stem}.{format}").unlink(missing_ok=True)
+            _stage_picture(picture, stem, self._look, stage)
         self.section = StudySection(outcome, picture)
         return f"{stem}.csv: {outcome.tally}"
 
@@ -73,10 +70,10 @@ class StudyPart:
 class ExtraPart:
     section: ExtraSection
 
-    def __init__(self, extra: Extra, out: Path) -> None:
+    def __init__(self, extra: Extra, out: Path, look: Look) -> None:
         self.name, self.pending = extra.name, dict(enumerate(extra.tasks()))
         self.size = len(self.pending)
-        self._extra, self._out = extra, out
+        self._extra, self._out, self._look = extra, out, look
         self._results: dict[int, Any] = {}
 
     def accept(self, index: int, result: Any) -> None:
@@ -84,14 +81,29 @@ class ExtraPart:
 
     def publish(self) -> str:
         results = [item for index in range(self.size) for item in self._results[index]]
-        rows, path = [self._extra.row(item) for item in results], self._out / f"{self.name}.csv"
+        extra, stem, picture = self._extra, self._out / self.name, None
+        rows = [extra.row(item) for item in results]
         with files.replacing(self._out / SCRATCH) as stage:
-            stage(path).write("".join(map(tidy.line, [rows[0]._fields, *rows])).encode())
-        self.section = ExtraSection(self._extra, results)
-        return f"{path}: {len(rows):,} rows"
+            stage(Path(f"{stem}.csv")).write("".join(map(tidy.line, [rows[0]._fields, *rows])).encode())
+            if extra.draw:
+                picture = picture_of(self.name, partial(extra.draw, results), self._look)
+                _stage_picture(picture, stem, self._look, stage)
+        self.section = ExtraSection(extra, results, picture)
+        return f"{stem}.csv: {len(rows):,} rows"
 
 
 def _study_figure(outcome: Outcome, width: float | None) -> Any:
     from simqueue.runner.figures import draw
 
     return draw(outcome, width)
+
+
+def _stage_picture(
+    picture: Picture | None, stem: Path, look: Look, stage: Callable[[Path], BinaryIO]
+) -> None:
+    for format in look.formats:
+        if picture:
+            stage(Path(f"{stem}.{format}")).write(picture.files[format])
+        else:  # An earlier figure would pass for that of the new rows.
+            with suppress(OSError):
+                Path(f"{stem}.{format}").unlink()

@@ -3,28 +3,17 @@
 import base64
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import jinja2
 
-from simqueue.runner.extras import Extra
 from simqueue.runner.findings import findings_of, percent, place
 from simqueue.runner.manifest import versions
 from simqueue.runner.outcome import Outcome
-from simqueue.runner.pictures import Picture
+from simqueue.runner.sections import ExtraSection, StudySection
 from simqueue.validation.paper.tables import PRINTED
 
 _LEADING_STUDIES = 4
-
-
-class StudySection(NamedTuple):
-    outcome: Outcome
-    picture: Picture | None
-
-
-class ExtraSection(NamedTuple):
-    extra: Extra
-    results: Sequence[Any]
 
 
 def render(studies: Sequence[StudySection], extras: Sequence[ExtraSection]) -> str:
@@ -61,7 +50,7 @@ def _main_findings(
         cells, gap = sum(len(row["cells"]) for row in tables), max(row["gap"] for row in tables)
         sentence = f"The {cells} numbers of the paper's Tables 1-4 are reproduced to within {gap:.4f}"
         yield f"{sentence}, once the columns headed √Var Q are read as fourth roots.", "tables"
-    for extra, results in extras:
+    for extra, results, _ in extras:
         yield extra.findings(results)[0], extra.name
     plain = [outcome.digest.counts for outcome in outcomes if outcome.study.kind != "coverage"]
     covering, intervals = (sum(counts[key] for counts in plain) for key in ("covering", "intervals"))

@@ -9,13 +9,13 @@ from pathlib import Path
 from simqueue.model import InvalidInputError, SimqueueError, SimqueueWarning
 from simqueue.runner import cluster, files, report
 from simqueue.runner.chunks import forget_sweep
-from simqueue.runner.extras import Extra
 from simqueue.runner.folder import exclusive
 from simqueue.runner.formulas import fresh_files
 from simqueue.runner.live import LiveFunction
 from simqueue.runner.local import run_locally
 from simqueue.runner.parts import ExtraPart, Part, StudyPart
 from simqueue.runner.pictures import Look
+from simqueue.runner.sections import Extra
 from simqueue.runner.study import Study
 from simqueue.runner.tasks import Executor, task_settings
 
@@ -42,7 +42,7 @@ def run_studies(
     with executor(studies, jobs, scheduler) as execute, exclusive(out) as scratch:
         try:
             study_parts = [StudyPart(study, out, look) for study in studies]
-            extra_parts = [ExtraPart(extra, out) for extra in extras]
+            extra_parts = [ExtraPart(extra, out, look) for extra in extras]
             yield from _complete([*study_parts, *extra_parts], execute, progress_bar)
             page = report.render([p.section for p in study_parts], [p.section for p in extra_parts])
             with files.replacing(scratch) as stage:

@@ -34,7 +34,7 @@ def _blocks(table: Table) -> Iterator[str]:
         if len(pages[-1]) > 1 and sum(map(_width, [*pages[-1], group])) > _PAGE_CHARACTERS:
             pages.append([table.stub])
         pages[-1].append(group)
-    tallest = max(len(cell) // _WRAPPED + 1 for row in table.stub.rows for cell in row)
+    tallest = max(len(cell) // _WRAPPED + 1 for row in joined([table.stub, *table.groups]) for cell in row)
     step = max(1, _PAGE_ROWS // tallest)
     for groups in pages:
         rows = joined(groups)
@@ -59,7 +59,7 @@ def _tabular(groups: Sequence[Columns], rows: list[list[Cell]]) -> Iterator[str]
     ]
     yield rf"\begin{{tabular}}{{{''.join(kinds)}}}"
     yield r"\toprule"
-    if len(groups) > 1:
+    if any(group.heading for group in groups):
         spans = (rf"\multicolumn{{{len(g.names)}}}{{c}}{{{_cell(g.heading)}}}" for g in groups)
         yield " & ".join(spans) + r" \\"
         firsts = range(len(groups[0].names) + 1, len(kinds), 2)

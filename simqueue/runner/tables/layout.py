@@ -11,7 +11,7 @@ from simqueue.validation.rows import PARAMETER_COLUMNS, RESULT_COLUMNS
 
 _SYMBOLS = {"rho": "ρ", "beta": "β", "delta": "δ", "capacity": "s"}
 _MOST_NOTES, _LONGEST_NOTE = 4, 160
-_PROSE = ("statement", "check", "criterion", "correction", "reason")
+_PROSE = ("statement", "check", "criterion", "correction", "script", "evidence")
 
 
 class Number(NamedTuple):
@@ -52,20 +52,26 @@ def is_text(groups: Sequence[Columns]) -> list[bool]:
 
 def tables_of(rows: Sequence[Record]) -> list[Table]:
     if "measure" not in rows[0] or "relative_error" not in rows[0]:
-        return [_claims(rows)]
+        return [_of_verdicts(rows)]
     by_measure = defaultdict(list)
     for row in rows:
         by_measure[row.get("study", ""), row["measure"]].append(row)
     return [_of_measure(own) for own in by_measure.values()]
 
 
-def _claims(rows: Sequence[Record]) -> Table:
-    names = [name for name in rows[0] if name not in _PROSE]
-    cells = [
-        [v if isinstance(v := row[n], str) else Number(digits.significant(v, 3)) for n in names]
-        for row in rows
-    ]
-    return Table("", Columns("", [name.replace("_", " ") for name in names], cells), [], [])
+def _of_verdicts(rows: Sequence[Any]) -> Table:
+    """The claims, the literature or the judge's cases, without their longer prose."""
+
+    def columns(*names: str) -> Columns:
+        cells = [[_plain_cell(row[name]) for name in names] for row in rows]
+        return Columns("", [name.replace("_", " ") for name in names], cells)
+
+    first, *others = (name for name in rows[0] if name not in _PROSE)
+    return Table("", columns(first), [columns(name) for name in others], [])
+
+
+def _plain_cell(value: str | float) -> Cell:
+    return value if isinstance(value, str) else Number(digits.significant(value, 3))
 
 
 def _of_measure(rows: Sequence[Any]) -> Table:

@@ -13,7 +13,6 @@ from simqueue.runner.text_files import read_text
 Record = dict[str, str | float]
 
 _NEEDED = ("method", "measure", "value", "exact", "relative_error")
-_OF_CLAIMS = ("claim", "verdict")
 
 
 def read_rows(path: Path) -> list[Record]:
@@ -29,7 +28,7 @@ def read_rows(path: Path) -> list[Record]:
     header = [name.strip() for name in lines.pop(0)[1]] if lines else []
     if not set(_NEEDED) <= set(header):
         header = [name.lower() if name.lower() in tidy.COLUMNS else name for name in header]
-    if (missing := [name for name in _NEEDED if name not in header]) and not set(_OF_CLAIMS) <= set(header):
+    if (missing := [name for name in _NEEDED if name not in header]) and "verdict" not in header:
         raise InvalidInputError(f"this is no result CSV: its first line lacks {', '.join(missing)}")
     if twice := [name for name in header if name and header.count(name) > 1]:
         raise InvalidInputError(f"two columns are named {checks.shown(twice[0])}")
