@@ -96,7 +96,8 @@ class Region:
         if low > high:
             low, high = self._scales(capacity, 0)
             low = high = (low + high) / 2
-        return (0 if low <= _LIMITS["b"][0] else clipped(low, self.b)), clipped(high, self.b)
+        poisson = self.b[0] == 0 and low <= _LIMITS["b"][0]
+        return (0 if poisson else clipped(low, self.b)), clipped(high, self.b)
 
     def _scales(self, s: int, margin: float) -> Interval:
         a, b, rho, beta = (self._limited(name) for name in ("a", "b", "rho", "beta"))

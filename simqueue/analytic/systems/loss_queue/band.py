@@ -20,7 +20,7 @@ from simqueue.model import FloatArray, InvalidInputError
 from simqueue.model.systems.loss_queue import LossQueue
 
 MAX_LEVELS = 2 * 10**6
-MAX_ENTRIES = 2**27
+MAX_ENTRIES = 2**27  # One gigabyte of doubles.
 MAX_WORK = 5e11
 
 UNDERFLOW = 1e-280
@@ -120,14 +120,15 @@ def band_of(queue: LossQueue, floor: float) -> Band:
     band = _banded(steps, p, int(bottom), int(top), overflows=top == room)
     size = f"{band.levels:,} levels, with jumps of up to {band.down:,} down and {band.up:,} up"
     if band.entries > MAX_ENTRIES:
-        raise _refusal(queue, f"{size}: {8e-9 * band.entries:.2g} GB; the limit is {8e-9 * MAX_ENTRIES:.2g}")
+        raise _refusal(queue, f"{size}: {band.entries / MAX_ENTRIES:,.1f} GB; the limit is 1 GB")
     if band.work > MAX_WORK:
         raise _refusal(queue, f"{size}: {band.work:.2g} operations; the limit is {MAX_WORK:.0e}")
     return band
 
 
 def _refusal(queue: LossQueue, need: str) -> InvalidInputError:
-    return InvalidInputError(f"{queue} needs {need}. simulate() and approximate() go further")
+    advice = "A smaller buffer bounds the levels; simulate() and approximate() go further"
+    return InvalidInputError(f"{queue} needs {need}. {advice}")
 
 
 def _steps(queue: LossQueue, floor: float) -> Steps:
