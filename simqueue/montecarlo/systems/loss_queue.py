@@ -1,0 +1,208 @@
+"""The loss queue, period by period, with every abandonment drawn."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from simqueue.compiling import compiled
+from simqueue.model import Estimate, FloatArray, InvalidInputError, Queue
+from simqueue.model.systems.loss_queue import LossQueue
+from simqueue.montecarlo.intervals import (
+    CERTAINLY_ZERO,
+    SimulatedPerformance,
+    root_estimate,
+    share_estimate,
+    skewed_estimate,
+)
+from simqueue.montecarlo.kernels import LANES
+from simqueue.montecarlo.samplers import Sampler
+from simqueue.montecarlo.settling import settle
+from simqueue.montecarlo.simulator import Simulator, simulators
+from simqueue.montecarlo.walk import walk_of
+
+_LEAST_CHAINS = 30  # An event that fewer chains have seen gets only an upper bound.
+_MOST_UNSEEN = 0.02
+_FEW_LEAVERS = 8.0
+
+
+@dataclass(frozen=True)
+class SimulatedLoss(SimulatedPerformance):
+    loss: Estimate = field(kw_only=True)
+
+    def __str__(self) -> str:
+        *measures, run = super().__str__().splitlines()
+        return "\n".join([*measures, f"{'loss':<10} {self.loss}", run])
+
+
+@simulators.register(LossQueue)
+class LossSimulator(Simulator[LossQueue]):
+    def __init__(self, system: LossQueue) -> None:
+        self.system, demand = system, system.demand
+        # The demands are drawn as the steps of a queue that is stable.
+        self._stable = system.slack > 1e-6 * system.sigma and system.slack > 1e-15 * system.capacity
+        self._capacity = system.capacity if self._stable else math.ceil(demand.mean + demand.std + 1)
+        self._walk = walk_of(Queue(demand, self._capacity))
+        self._never_rises = demand.maximum <= system.capacity
+        self._never_waits = self._never_rises or system.buffer == 0
+        excess = max(-system.slack, 0)
+        # Sums are taken around the fluid level, so that a large backlog does not swamp its variance.
+        self._centre = round(
+            min(system.room, excess / system.abandon if system.abandon else math.inf) if excess else 0
+        )
+
+    def start(self, groups: int, periods: float, rng: np.random.Generator) -> Sequence["_Group"]:
+        system, ceiling = self.system, self._ceiling()
+        sampler, shift = self._walk.sampler(periods), self._capacity - system.capacity
+        started = [_Group(system, sampler, shift, self._centre, rng) for _ in range(groups)]
+        rates = (abs(system.slack), system.sigma**2 / (ceiling + 1), system.abandon * ceiling)
+        settle(started, ceiling, drain=ceiling / max(rates) if ceiling else 0)
+        return started
+
+    def _ceiling(self) -> float:
+        """A backlog that the stationary one hardly ever exceeds."""
+        system, p = self.system, self.system.abandon
+        levels = [0 if self._never_waits else system.room]
+        if self._stable:
+            levels.append(12 / self._walk.theta + system.sigma)
+        if p:
+            excess, jump = max(-system.slack, 0), system.demand.window(1e-6)[1] - system.demand.mean
+            levels.append(excess / p + 6 * math.sqrt((system.sigma**2 + excess) / p) + jump)
+        return min(*levels, 1e18)
+
+    def missing_evidence(self, averages: FloatArray) -> str | None:
+        seen = np.count_nonzero(averages[2])
+        if seen < _LEAST_CHAINS and not self._never_waits:
+            return f"only {seen} of {averages.shape[1]} chains ever saw a backlog"
+        return None
+
+    def summarise(self, averages: FloatArray, periods: int) -> SimulatedLoss:
+        first, second, busy, lost = averages
+        if self._never_waits:
+            mean = variance = std = backlog = CERTAINLY_ZERO
+        else:
+            mean, variance, std = self._moments(first, second)
+            backlog = _share(busy)
+        if self._never_rises or self.system.lossless:
+            loss = CERTAINLY_ZERO
+        else:
+            shares = lost / self.system.demand.mean
+            loss = _rare(shares) or skewed_estimate(float(shares.mean()), shares)
+        empty = _mirrored(backlog, 1)
+        return SimulatedLoss(mean, variance, std, empty, backlog, periods, len(first), loss=loss)
+
+    def _moments(self, first: FloatArray, second: FloatArray) -> tuple[Estimate, Estimate, Estimate]:
+        centre, shift = self._centre, float(first.mean())
+        if centre and (moved := _rare(np.sign(second))):  # The buffer was nearly always full.
+            reach, spread = moved.high * centre, max(float(second.mean()) - shift**2, 0)
+            mean = _between(centre + shift, centre + shift - reach, min(centre + reach, self.system.room))
+            variance = _between(spread, 0, spread + reach * centre)
+            return mean, variance, _between(spread**0.5, 0, variance.high**0.5)
+        if centre == self.system.room:  # What is skewed to the right is then the free room.
+            mean = _mirrored(skewed_estimate(-shift, -first), centre)
+        else:
+            mean = skewed_estimate(centre + shift, first)
+        # Adding the mean's own variance removes the bias of squaring it.
+        unbiased = float(second.mean()) - shift**2 + mean.standard_error**2
+        variance = skewed_estimate(unbiased, second - 2 * shift * first)
+        return mean, variance, root_estimate(variance)
+
+    def tolerance_reached(self, result: Any) -> float:
+        """Where nobody ever waits, `rtol` is about the loss."""
+        estimate = result.loss if self._never_waits else result.mean
+        reach = max(estimate.high - estimate.value, estimate.value - estimate.low)
+        return reach / estimate.value if estimate.value else 2.0 * bool(reach)
+
+    def doubt(self, result: SimulatedPerformance) -> str | None:
+        if result.variance.low and (doubt := super().doubt(result)):
+            return doubt
+        if self.system.demand.window(1 / result.periods)[1] - self.system.capacity < self.system.room:
+            try:
+                unseen = self._walk.unseen_share(result.periods)
+            except InvalidInputError:  # The third moment is infinite.
+                unseen = 1
+            if unseen > _MOST_UNSEEN:
+                return "demand has a heavy tail, of which the run has seen too little"
+        return None
+
+
+def _between(value: float, low: float, high: float) -> Estimate:
+    return Estimate(value, max(high - value, value - low) / 1.96, float(low), float(high))
+
+
+def _mirrored(estimate: Estimate, top: float) -> Estimate:
+    return Estimate(top - estimate.value, estimate.standard_error, top - estimate.high, top - estimate.low)
+
+
+def _rare(shares: FloatArray) -> Estimate | None:
+    """For an event that few chains saw: its share is at most the chance that a chain sees it at all."""
+    seen, value = np.count_nonzero(shares), float(shares.mean())
+    if seen >= _LEAST_CHAINS:
+        return None
+    chance = float(special.betaincinv(seen + 1, len(shares) - seen, 0.975))
+    return _between(value, 0, chance * max(1, shares.max()))
+
+
+def _share(shares: FloatArray) -> Estimate:
+    if never := _rare(1 - shares):
+        return _mirrored(never, 1)
+    return share_estimate(float(shares.mean()), float(shares.std(ddof=1)) / len(shares) ** 0.5, len(shares))
+
+
+class _Group:
+    def __init__(
+        self, system: LossQueue, sampler: Sampler, shift: int, centre: int, rng: np.random.Generator
+    ) -> None:
+        self.chunk, self.budget = 2**10, min(sampler.budget, 3 * 10**9 if system.abandon else 3 * 10**10)
+        self.backlogs: FloatArray = np.zeros(LANES)
+        self._sampler, self._stream = sampler, sampler.stream(rng)
+        self._rng = np.random.Generator(np.random.SFC64(rng.integers(2**63, size=3)))
+        self._constants = float(shift), float(system.room), system.abandon, float(centre)
+
+    def advance(self, periods: int) -> FloatArray:
+        steps, sums = np.empty(periods * LANES), np.zeros((4, LANES))
+        self._sampler.fill(self._stream, steps)
+        _run(steps, *self._constants, self._rng, self.backlogs, sums)
+        return sums
+
+
+@compiled
+def _run(
+    steps: FloatArray,
+    shift: float,
+    room: float,
+    p: float,
+    centre: float,
+    rng: np.random.Generator,
+    backlogs: FloatArray,
+    sums: FloatArray,
+) -> None:
+    first, second, busy, lost = sums[0], sums[1], sums[2], sums[3]
+    # Where few leave, it is quicker to count off those who stay: geometrically many before each leaver.
+    scale = -1 / math.log1p(-p) if 0 < p < 1 else 0.0
+    staying = np.floor(rng.standard_exponential() * scale)
+    for start in range(0, len(steps), LANES):
+        for lane in range(LANES if p else 0):
+            waiting, leaving = backlogs[lane], 0.0
+            if p == 1:
+                leaving = waiting
+            elif waiting * p > _FEW_LEAVERS:
+                leaving = rng.binomial(int(waiting), p)
+            else:
+                while staying < waiting:
+                    waiting, leaving = waiting - staying - 1, leaving + 1
+                    staying = np.floor(rng.standard_exponential() * scale)
+                staying -= waiting
+            backlogs[lane] -= leaving
+            lost[lane] += leaving
+        line = steps[start : start + LANES]
+        for lane in range(LANES):
+            offered = max(backlogs[lane] + line[lane] + shift, 0.0)
+            backlog = backlogs[lane] = min(offered, room)
+            first[lane] += backlog - centre
+            second[lane] += (backlog - centre) ** 2
+            busy[lane] += backlog > 0
+            lost[lane] += offered - backlog
