@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from scipy import special
@@ -101,5 +102,6 @@ def share_estimate(share: float, error: float, count: int) -> Estimate:
     return Estimate(share, error, low, high)
 
 
+@cache
 def _student(count: int) -> float:
     return float(special.stdtrit(count - 1, 0.975))

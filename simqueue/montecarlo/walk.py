@@ -59,6 +59,7 @@ def _refuse(system: System) -> Walk:
 
 walks: Registry[Walk] = Registry(_refuse)
 _remembered = lru_cache(maxsize=4)(walks)  # Repeated runs of one system share its tables.
+forget_walks = _remembered.cache_clear
 
 
 def walk_of(system: System) -> Walk:
