@@ -1,6 +1,7 @@
 """The exact methods against the paper's iteration, QuantEcon and discreteTimeAnalysis."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import discreteTimeAnalysis as dta
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import stats
 
 import simqueue as sq
 from benchmarks.harness import Ratio, best_times
+from simqueue.model.regimes import mean_at_hedge
 
 
 def queue(a: float, b: float, s: int) -> sq.Queue:
@@ -50,7 +52,31 @@ def versus(work: str, mine, theirs, *, at_least: float | None = None, atol: floa
     return Ratio(work, other / own, at_least=at_least, detail=f"{own * 1e3:.3g} against {other * 1e3:.3g} ms")
 
 
+def sweep_against_loop(least: float, most: float, method: str, at_least: float | None) -> Ratio:
+    """On 1e5 queues with β from 0.1 to 2.5 and b from 0.1 to 30. The loop takes every fiftieth of them."""
+    rng, count, stride = np.random.default_rng(1), 10**5, 50
+    s, b, beta = (
+        np.exp(rng.uniform(*np.log(ends), count)) for ends in [(least, most), (0.1, 30), (0.1, 2.5)]
+    )
+    s = np.rint(s)
+    a = np.vectorize(mean_at_hedge)(s, b, beta) / b
+    queues = [queue(*parameters) for parameters in zip(a[::stride], b[::stride], s[::stride], strict=True)]
+    one = sq.solve if method == "exact" else partial(sq.approximate, method=method)
+    np.testing.assert_allclose(sq.sweep(a, b, s, method).mean[::stride], [one(q).mean for q in queues], 1e-11)
+    swept, looped = best_times(lambda: sq.sweep(a, b, s, method), lambda: [*map(one, queues)], rounds=3)
+    detail = f"{swept / count * 1e6:.2g} against {looped / len(queues) * 1e6:.0f} µs a queue"
+    work = f"sweep against a loop, {method}, s from {least:g} to {most:g}"
+    return Ratio(work, looped * stride / swept, at_least=at_least, detail=detail)
+
+
 def run() -> Iterator[Ratio]:
+    for case in [
+        (10, 1e3, "exact", 20),
+        (1e3, 1e9, "exact", 20),
+        (1, 10, "exact", None),
+        (10, 1e9, "uniform", 20),
+    ]:
+        yield sweep_against_loop(*case)
     small, middle, large = (sq.PowerLaw(1, 0.6).queue(s) for s in (100, 10**4, 10**9))
     at_large, at_small = best_times(lambda: sq.solve(large), lambda: sq.solve(small))
     yield Ratio("solve at s = 1e9 against s = 100", at_large / at_small, at_most=2)

@@ -11,7 +11,7 @@ import simpy
 import simqueue as sq
 from benchmarks.harness import Ratio, best_times, peak_memory
 from simqueue.montecarlo import kernels
-from simqueue.montecarlo.walk import walk_of
+from simqueue.montecarlo.walk import forget_walks
 
 PERIODS = 10**8
 QUEUE = sq.Queue(sq.GammaPoisson(55, 1.5), 100)
@@ -34,9 +34,34 @@ def numpy_baseline(system: sq.Queue | sq.GaussianWalk, periods: int) -> float:
     return numpy_scan(lambda n: rng.negative_binomial(a, p, n) - system.capacity, periods)
 
 
-def ours(system: sq.Queue | sq.GaussianWalk, periods: int = PERIODS, n_jobs: int = 1) -> None:
-    walk_of.cache_clear()
-    sq.simulate(system, periods, rng=1, n_jobs=n_jobs)
+def ours(
+    system: sq.Queue | sq.GaussianWalk, periods: int = PERIODS, n_jobs: int = 1, controls: bool = False
+) -> float:
+    forget_walks()
+    return sq.simulate(system, periods, rng=1, n_jobs=n_jobs, controls=controls).mean.standard_error
+
+
+def time_to_precision(beta: float, target: float) -> Ratio:
+    """It is proportional to a run's time by its squared error. Runs of 1e9 periods have 1,024 chains."""
+    queue, errors = sq.PowerLaw(beta, 0.6).queue(1000), {}
+    plain, controlled = best_times(
+        *(lambda c=c: errors.update({c: ours(queue, 10**9, controls=c)}) for c in (False, True)), rounds=2
+    )
+    gain = (errors[False] / errors[True]) ** 2
+    detail = f"variance ÷ {gain:,.0f}, time × {controlled / plain:.2f}"
+    work = f"speed to a given precision of the mean with controls, β = {beta}"
+    return Ratio(work, gain * plain / controlled, at_least=target, detail=detail)
+
+
+def at_size(delta: float, capacity: int, controls: bool = False) -> Ratio:
+    queue, long, short = sq.PowerLaw(1, delta).queue(capacity), 5 * PERIODS, 2**22
+    ours(queue, 10**6, controls=controls)
+    mine, theirs = best_times(
+        lambda: ours(queue, long, controls=controls), lambda: numpy_baseline(queue, short), rounds=2
+    )
+    detail = f"{mine / long * 1e9:.2f} against {theirs / short * 1e9:.1f} ns a period"
+    work = f"simulate against NumPy, δ = {delta}, s = {capacity:.0e}{', with controls' * controls}"
+    return Ratio(work, theirs / short * long / mine, at_least=20, detail=detail)
 
 
 def with_simpy(periods: int) -> None:
@@ -84,6 +109,9 @@ def vectorised_kernels() -> str:
 
 
 def run() -> Iterator[Ratio | str]:
+    yield from (time_to_precision(1, 20), time_to_precision(0.1, 1000))
+    yield from (at_size(delta, 10**power) for delta in (0.6, 0.8) for power in (6, 8, 9, 12))
+    yield at_size(0.6, 10**9, controls=True)
     for system, label, target in [
         (QUEUE, "(55, 1.5, 100)", 40),
         (sq.Queue(sq.GammaPoisson(11, 35), 500), "(11, 35, 500)", 40),
@@ -92,8 +120,9 @@ def run() -> Iterator[Ratio | str]:
     ]:
         ours(system, 10**6)
         mine, theirs = best_times(
-            lambda s=system: ours(s), lambda s=system: numpy_baseline(s, PERIODS), rounds=2
+            lambda s=system: ours(s), lambda s=system: numpy_baseline(s, 2**23), rounds=3
         )
+        theirs *= PERIODS / 2**23
         detail = f"{mine / PERIODS * 1e9:.2f} against {theirs / PERIODS * 1e9:.1f} ns a period"
         yield Ratio(f"simulate against NumPy, {label}", theirs / mine, at_least=target, detail=detail)
 
