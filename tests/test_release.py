@@ -76,7 +76,9 @@ def simulation():
     mixed = sq.Queue(sq.MixedPoisson(stats.lognorm(0.2, scale=80)), 95)
     runs = [
         *(sq.simulate(queue=system, periods=200_000, rng=1) for system in (QUEUE, WALK, mixed)),
-        sq.simulate(QUEUE, rtol=0.02, rng=2, n_jobs=2, max_periods=10**8, progress=lambda done, expected: None),
+        sq.simulate(
+            QUEUE, rtol=0.02, rng=2, n_jobs=2, max_periods=10**8, progress=lambda done, expected: None
+        ),
     ]
     return [
         *(read(getattr(run, name), *ESTIMATE) for run in runs for name in FIVE),

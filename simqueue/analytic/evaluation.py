@@ -23,10 +23,11 @@ from simqueue.model import (
 class Evaluator:
     """The measures of one system by one exact method or approximation. Shared work is done once."""
 
-    def __init__(self, system: System, method: str = "auto") -> None:
+    def __init__(self, system: System, method: str = "auto", known: Performance | None = None) -> None:
+        """`known` is this method's result, if the caller has it already."""
         self._system, self._method = system, "auto" if method == "exact" else method
         self._exact = self._method in EXACT_METHODS
-        self._performance: Performance | SimqueueError | None = None
+        self._performance: Performance | SimqueueError | None = known
         self._tails: Tails | None = None
 
     def __call__(self, measure: Measure) -> Any:

@@ -72,22 +72,21 @@ def sweep(a: ArrayLike, b: ArrayLike, capacity: ArrayLike, method: str = "exact"
     return Sweep(*(row.reshape(given[0].shape) for row in found))
 
 
-def sweep_systems(systems: Sequence[object], method: str) -> tuple[list[int], Sweep]:
-    """The places of those among any systems that `sweep` serves by this method, and their measures."""
-    places, parameters = [], []
-    for place, system in enumerate(systems if method in _FORMULAS else ()):
-        if (
-            type(system) is Queue
-            and type(law := system.demand.reduced) is GammaPoisson
-            and system.capacity <= MAX_CAPACITY
-        ):
-            places.append(place)
-            parameters.append((law.a, law.b, system.capacity))
-    if not places:
-        return [], Sweep(*np.empty((5, 0)))
-    measures = _measures(_Queues.of(*np.array(parameters, float).T), method)
-    served = ~_failed(measures)
-    return np.array(places)[served].tolist(), Sweep(*measures[:, served])
+def sweep_systems(systems: Sequence[object], method: str) -> Sweep:
+    """The measures of any systems, with NaN for each that `sweep` does not serve by this method."""
+    found = np.full((5, len(systems)), np.nan)
+    served = [
+        (place, law.a, law.b, system.capacity)
+        for place, system in enumerate(systems if method in _FORMULAS else ())
+        if type(system) is Queue
+        and type(law := system.demand.reduced) is GammaPoisson
+        and system.capacity <= MAX_CAPACITY
+    ]
+    if served:
+        places, *parameters = np.array(served, float).T
+        measures = _measures(_Queues.of(*parameters), method)
+        found[:, places.astype(int)] = np.where(_failed(measures), np.nan, measures)
+    return Sweep(*found)
 
 
 class _Laws(GammaPoisson):

@@ -1,20 +1,21 @@
 """The unit of work, of distribution and of checkpointing: a run of neighbouring grid positions."""
 
 import bisect
-import itertools
 import math
 import operator
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate, chain
 from typing import Any
 
-from simqueue.model import InvalidInputError, SimqueueError, System
+from simqueue.model import InvalidInputError
 from simqueue.runner import tidy
 from simqueue.runner.grid import Point, built_point, point_at
 from simqueue.runner.manifest import fingerprint
 from simqueue.runner.study import Study
-from simqueue.validation.methods import rows_of
-from simqueue.validation.rows import Row, failed_rows
+from simqueue.validation.batches import Batch, Column
+from simqueue.validation.rows import OK, Row
 from simqueue.validation.simulated import SIMULATED_METHODS, Effort
 
 _MAX_QUEUES = 1000
@@ -45,6 +46,15 @@ class Digest:
             if row.method == "simulation" and not math.isnan(row.ci_low + row.exact):
                 counts.update(intervals=1, covering=int(row.ci_low <= row.exact <= row.ci_high))
         return cls([], {"\n".join(key): entry for key, entry in worst.items()}, counts)
+
+    @classmethod
+    def of_columns(cls, columns: list[Column], lines: list[list[str]]) -> "Digest":
+        digest = cls(counts=Counter({OK: sum(map(len, lines))}))
+        for column, own in zip(columns, lines, strict=True):
+            errors = abs(column.relative_error)
+            if largest := float(errors.max()):
+                digest.worst[f"{column.method}\n{column.measure}"] = largest, own[errors.argmax()]
+        return digest
 
     def add(self, other: "Digest") -> None:
         self.shown += other.shown
@@ -84,7 +94,7 @@ class _Sweep:
         most = {study.x_axis: _FIGURE_POINTS}
         if study.spec.figure.kind == "map":
             most = dict.fromkeys([study.x_axis, str(study.spec.figure.series)], _MAP_POINTS)
-        starts = itertools.accumulate((product.size for product in study.products), initial=0)
+        starts = accumulate((product.size for product in study.products), initial=0)
         self.shown = [
             start + position
             for start, product in zip(starts, study.products, strict=False)
@@ -97,24 +107,26 @@ class _Sweep:
         # One pass a stage: alternating between them for each queue is a fifth slower.
         places = [study.coordinates(position) for position in positions]
         points = [self._point(at) for at in places]
-        rows = [self._rows(point.system) for point in points]
-        lines = [
-            tidy.result_lines(study.name, point.parameters, own, study.further_cells(at))
-            for at, point, own in zip(places, points, rows, strict=True)
+        batch = Batch(
+            [point.system for point in points], self.methods, study.measures, self.effort, study.spec.seed
+        )
+        frames = [
+            tidy.frame_of(study.name, point.parameters, study.further_columns and study.further_cells(at))
+            for at, point in zip(places, points, strict=True)
         ]
-        flat = list(itertools.chain.from_iterable(lines))
-        digest = Digest.of(list(itertools.chain.from_iterable(rows)), flat)
+        columns = tidy.column_lines([frames[place] for place in batch.plain], batch.columns)
+        lines: dict[int, Sequence[str]] = dict(zip(batch.plain, zip(*columns, strict=True), strict=True))
+        rows = {place: batch.rows(place) for place in range(len(points)) if place not in lines}
+        lines |= {place: tidy.result_lines(frames[place], own) for place, own in rows.items()}
+
+        digest = Digest.of_columns(batch.columns, columns)
+        digest.add(Digest.of([*chain(*rows.values())], [line for place in rows for line in lines[place]]))
         first, last = (bisect.bisect_left(self.shown, end) for end in (positions.start, positions.stop))
         digest.shown = [(at, line) for at in self.shown[first:last] for line in lines[at - positions.start]]
-        return Chunk(index, "".join(flat), digest)
+        return Chunk(index, "".join(chain(*map(lines.__getitem__, range(len(points))))), digest)
 
     def _point(self, at: dict[str, Any]) -> Point:
         return built_point(self.systems[at["system"]], at) if "system" in at else point_at(at)
-
-    def _rows(self, system: System | SimqueueError) -> list[Row]:
-        if isinstance(system, SimqueueError):
-            return failed_rows(list(self.methods), self.study.measures, system)
-        return rows_of(system, self.methods, self.study.measures, self.effort, self.study.spec.seed)
 
 
 _SWEEPS: dict[str, _Sweep] = {}

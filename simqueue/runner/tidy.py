@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Any
 
+from simqueue.validation.batches import Column
 from simqueue.validation.rows import OK, PARAMETER_COLUMNS, RESULT_COLUMNS, Row
 
 COLUMNS = ("study", *PARAMETER_COLUMNS, *RESULT_COLUMNS)
@@ -11,6 +12,9 @@ TEXT_COLUMNS = ("study", "method", "measure", "status", "demand", "system")
 
 _LONGEST_TEXT = 10_000  # Python's csv module and spreadsheets refuse cells a few times as long.
 _FORMULA_MARKS = ("=", "+", "-", "@")
+
+Frame = tuple[str, str]
+"""What stands before and after the results on each of a system's lines."""
 
 
 @lru_cache(maxsize=4096)
@@ -39,24 +43,37 @@ def line(cells: Iterable[Any]) -> str:
     )
 
 
-def result_lines(
-    study: str, parameters: Sequence[float], rows: Iterable[Row], further: Sequence[Any]
-) -> list[str]:
-    """The lines of one queue. Formatting floats is most of a sweep's overhead, so none is done twice."""
+def frame_of(study: str, parameters: Sequence[float], further: Sequence[Any]) -> Frame:
     start = ",".join([text_cell(study), *[f"{number}" if number == number else "" for number in parameters]])
-    end = "," + line(further) if further else "\n"
-    exacts: dict[float, str] = {}
-    lines = []
-    for method, measure, value, exact, relative, error, low, high, status in rows:
-        if status is not OK or low == low:
-            numbers = ",".join(map(number_cell, (value, exact, relative, error, low, high)))
-            lines.append(f"{start},{_names(method, measure)},{numbers},{text_cell(status)}{end}")
-        elif value is exact:
-            lines.append(f"{start},{_names(method, measure)},{(shown := f'{exact}')},{shown},0.0,,,,ok{end}")
-        else:
-            shown = exacts.get(exact) or exacts.setdefault(exact, f"{exact}")
-            lines.append(f"{start},{_names(method, measure)},{value},{shown},{relative},,,,ok{end}")
-    return lines
+    return start, "," + line(further) if further else "\n"
+
+
+def result_lines(frame: Frame, rows: Iterable[Row]) -> list[str]:
+    """The lines of one system."""
+    start, end = frame
+    return [
+        f"{start},{_names(method, measure)},{','.join(map(number_cell, numbers))},{text_cell(status)}{end}"
+        for method, measure, *numbers, status in rows
+    ]
+
+
+def column_lines(frames: Sequence[Frame], columns: Iterable[Column]) -> list[list[str]]:
+    """The lines of each column. Formatting floats is a third of a sweep's time, so none is done twice."""
+    exacts: dict[str, list[str]] = {}
+    found = []
+    for column in columns:
+        if column.measure not in exacts:
+            exacts[column.measure] = list(map(repr, column.exact.tolist()))
+        names, shown = _names(column.method, column.measure), exacts[column.measure]
+        values = shown if (column.value == column.exact).all() else list(map(repr, column.value.tolist()))
+        errors = ["0.0"] * len(shown) if values is shown else list(map(repr, column.relative_error.tolist()))
+        found.append(
+            [
+                f"{start},{names},{value},{exact},{error},,,,{OK}{end}"
+                for (start, end), value, exact, error in zip(frames, values, shown, errors, strict=True)
+            ]
+        )
+    return found
 
 
 @lru_cache(maxsize=4096)

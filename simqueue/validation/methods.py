@@ -1,10 +1,10 @@
 """From a system and some methods, built-in or a user's, to its rows."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from simqueue.analytic import EXACT_METHODS, Evaluator, approximation_names
-from simqueue.model import Measure
+from simqueue.model import Measure, Performance
 from simqueue.validation.formulas import Formula, formula_reader
 from simqueue.validation.rows import Reader, Row, measured_rows
 from simqueue.validation.simulated import SIMULATED_METHODS, Effort, SimulatedReader
@@ -23,12 +23,18 @@ def rows_of(
     effort: Effort = Effort(),  # noqa: B008 (it is frozen)
     seed: int = 0,
     exact: Formula | None = None,
+    known: Mapping[str, Performance] = {},
 ) -> list[Row]:
     """`methods` maps each label to a built-in method's name or to a formula.
 
     `exact` takes the place of the analytic engine as the truth; `system` may then be any object.
+    `known` holds the results of built-in methods that the caller has already.
     """
-    truth = Evaluator(system) if exact is None else formula_reader(system, exact, measures)
+    truth = (
+        Evaluator(system, known=known.get("exact"))
+        if exact is None
+        else formula_reader(system, exact, measures)
+    )
     readers: dict[str, Reader] = {}
     for label, method in methods.items():
         if not isinstance(method, str):
@@ -38,5 +44,5 @@ def rows_of(
         elif method in ("exact", "auto") and exact is None:
             readers[label] = truth
         else:
-            readers[label] = Evaluator(system, method)
+            readers[label] = Evaluator(system, method, known.get(method))
     return measured_rows(truth, readers, measures, zero_is_exact=exact is not None or system.never_backlogged)

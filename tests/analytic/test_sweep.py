@@ -96,7 +96,6 @@ def test_of_any_systems_those_with_closed_forms_are_swept():
         sq.Queue(sq.Tabulated([0.7, 0, 0.3]), 1),
         None,
     ]
-    places, found = sweep_systems(systems, "exact")
-    assert places == [1]
-    assert found.mean == pytest.approx([sq.solve(systems[1]).mean], rel=1e-13)
-    assert sweep_systems(systems, "roots")[0] == []
+    expected = [np.nan, sq.solve(systems[1]).mean, np.nan, np.nan]
+    np.testing.assert_allclose(sweep_systems(systems, "exact").mean, expected, rtol=1e-13)
+    assert np.isnan(sweep_systems(systems, "roots").mean).all()

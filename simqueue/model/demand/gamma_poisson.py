@@ -24,6 +24,8 @@ _ON_VECTORS: tuple[Any, Any] = np.log1p, log1pmx
 
 
 def _parameter(name: str, value: object) -> float:
+    if type(value) is float and SMALLEST <= value <= LARGEST:  # A study builds millions of laws.
+        return value
     number = checks.positive(name, value)
     allowed = f"between {SMALLEST:g} and {LARGEST:g}"
     return checks.real(name, number, allowed, lambda x: SMALLEST <= x <= LARGEST)
