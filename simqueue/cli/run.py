@@ -38,10 +38,14 @@ def run(
             print(f"{study.name}: {size}; up to {study.size * methods * measures} rows")
         return
 
-    from simqueue.runner.extras import STANDARD_EXTRAS
     from simqueue.runner.run import RESUME_HINT, run_studies
+    from simqueue.runner.sections import Extra
 
-    extras = () if studies else STANDARD_EXTRAS
+    extras: tuple[Extra, ...] = ()
+    if not studies:
+        from simqueue.runner.extras import STANDARD_EXTRAS
+
+        extras = STANDARD_EXTRAS
     lines = run_studies(
         loaded, out, jobs=jobs, scheduler=scheduler, look=look, extras=extras, progress_bar=progress_bar
     )
