@@ -24,6 +24,7 @@ _ALWAYS: Any = {
     "figure.constrained_layout.use": False,
 }
 _IN_PRINT: Any = {
+    **{"legend.handlelength": 1, "legend.handletextpad": 0.4},
     **dict.fromkeys(("font.size", "axes.titlesize", "axes.labelsize", "legend.fontsize"), 8),
     **dict.fromkeys(("xtick.labelsize", "ytick.labelsize"), 8),
     **{

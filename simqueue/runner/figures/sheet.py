@@ -141,7 +141,13 @@ class Sheet:
             longest = max(_length(line) for label in labels for line in label.split("\n"))
             columns = max(1, int(width * 72 / points / (3.6 + 0.56 * longest)))
             columns = math.ceil(len(labels) / math.ceil(len(labels) / columns))
-            shape = {"ncols": columns, "columnspacing": 1.0, "handletextpad": 0.5, "labelspacing": 0.3}
+            shape = {
+                "ncols": columns,
+                "columnspacing": 1.0,
+                "handlelength": 2,
+                "handletextpad": 0.5,
+                "labelspacing": 0.3,
+            }
             legend = figure.legend(
                 entries.values(), labels, loc="outside lower center", frameon=False, **shape
             )
