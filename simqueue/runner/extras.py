@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from simqueue.runner import gallery
 from simqueue.runner.sections import Extra
 from simqueue.runner.tasks import Task
 from simqueue.validation import trial
@@ -44,6 +45,9 @@ def _trial_figure(cases: Sequence[Any], width: float | None) -> "tuple[Figure, b
 
 
 STANDARD_EXTRAS = (
+    Extra(
+        "literature", "Published claims", gallery.tasks, gallery.findings, row=lambda exhibit: exhibit.entry
+    ),
     Extra("claims", "The paper's claims", _audit_tasks, _audit_findings),
     Extra(
         "judge",

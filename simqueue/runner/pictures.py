@@ -32,7 +32,6 @@ _IN_PRINT: Any = {
         "axes.titlepad": 3,
         "axes.labelpad": 2,
         "lines.markersize": 3.5,
-        "savefig.dpi": 300,
     },
 }
 
@@ -42,6 +41,8 @@ class Look:
     formats: tuple[str, ...] = ("png",)
     width: float | None = None
     """In inches; None leaves it to the figure."""
+    dots: int = 300
+    """An inch, in a PNG of a given width."""
 
     @classmethod
     def of(cls, format: object, millimetres: object) -> "Look":
@@ -66,7 +67,7 @@ def picture_of(
         style.import_matplotlib()
         from matplotlib import rc_context
 
-        with rc_context(_ALWAYS | (_IN_PRINT if look.width else {})):
+        with rc_context(_ALWAYS | (_IN_PRINT | {"savefig.dpi": look.dots} if look.width else {})):
             figure, whole = draw(look.width)
             if figure.axes and (engine := figure.get_layout_engine()):  # Once, not before each file.
                 engine.execute(figure)

@@ -4,8 +4,10 @@ import html
 import re
 
 import pandas as pd
+import pytest
 
-from simqueue.runner import extras, loading
+import simqueue as sq
+from simqueue.runner import extras, gallery, literature, loading
 from simqueue.runner.tables import typeset
 
 
@@ -26,3 +28,11 @@ def test_the_report_opens_with_findings_that_its_files_bear_out(cli, tmp_path, m
     for extra in short:
         verdicts = pd.read_csv(tmp_path / f"{extra.name}.csv").verdict
         assert verdicts[0] in typeset(tmp_path / f"{extra.name}.csv", "latex")
+
+
+def test_a_script_that_raises_is_undecided(tmp_path, monkeypatch):
+    (tmp_path / "broken.py").write_text("1 / 0")
+    monkeypatch.setattr(literature, "scripts", lambda: [tmp_path / "broken.py"])
+    with pytest.warns(sq.SimqueueWarning, match="broken.py gave no verdict"):
+        [(entry, _)] = gallery.tasks()[0]()
+    assert (entry.verdict, entry.evidence) == ("undecided", "error: ZeroDivisionError: division by zero")
