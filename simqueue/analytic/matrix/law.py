@@ -12,9 +12,9 @@ from functools import cached_property
 
 import numpy as np
 
-from simqueue.analytic.matrix.series import Series, positive_product, product, renewals, tail_sums
+from simqueue.analytic.matrix.ladder import Ladder
+from simqueue.analytic.matrix.series import Series, product, renewals, tail_sums
 from simqueue.analytic.matrix.tables import until_agreed
-from simqueue.analytic.matrix.wiener_hopf import Ladder
 from simqueue.analytic.solver import RESOLVED, Law
 from simqueue.model import FloatArray, InvalidInputError, markov
 
@@ -73,7 +73,7 @@ class Table:
             self._march(source, wanted)
         left = self._entering(source, self._visits.shape[2] + reach).sum(axis=2) @ ladder.climbs
         visits = Series(0, self._visits).between(0, wanted)
-        listed = Series(source.lowest + spread.lowest, positive_product(visits, spread.terms, FLOOR)[0, 0])
+        listed = Series(source.lowest + spread.lowest, product(visits, spread.terms, FLOOR)[0, 0])
         pmf = listed.between(0, listed.stop) + Series(0, self._low).between(0, listed.stop)
         sf = np.append(tail_sums(pmf[1:]), 0) + (left @ spread.terms.sum(axis=2)).item()
         self._open = left.sum() > _EXHAUSTED
@@ -93,7 +93,7 @@ class Table:
         entering = Series(0, source.terms).between(known, stop)
         if known:
             recent = self._visits[..., -self._rises.shape[2] :]
-            jumps = positive_product(recent, self._rises, FLOOR * 1e-3)
+            jumps = product(recent, self._rises, FLOOR * 1e-3)
             entering += Series(known - recent.shape[2], jumps).between(known, stop)
         return entering
 

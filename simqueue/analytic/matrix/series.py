@@ -73,16 +73,16 @@ def inverse_of(matrix: FloatArray) -> FloatArray:
     return inverse(matrix[..., None])[..., 0]
 
 
-def product(left: FloatArray, right: FloatArray) -> FloatArray:
-    """The product of two series by FFT: each term is good to 1e-16 of the largest."""
+def product(left: FloatArray, right: FloatArray, floor: float | None = None) -> FloatArray:
+    """The product of two series, each term good to 1e-16 of the largest.
+
+    Given a `floor`, the series must be non-negative, and each term above it keeps its own digits.
+    """
     size = left.shape[2] + right.shape[2] - 1
-    length = fast_length(size)
-    return np.fft.irfft(times(np.fft.rfft(left, length), np.fft.rfft(right, length)), length)[..., :size]
-
-
-def positive_product(left: FloatArray, right: FloatArray, floor: float) -> FloatArray:
-    """The product of non-negative series, in which each term above `floor` keeps its own digits."""
-    total = np.zeros((len(left), right.shape[1], left.shape[2] + right.shape[2] - 1))
+    if floor is None:
+        length = fast_length(size)
+        return np.fft.irfft(times(np.fft.rfft(left, length), np.fft.rfft(right, length)), length)[..., :size]
+    total = np.zeros((len(left), right.shape[1], size))
     for row, inner, column in np.argwhere((left.max(axis=2)[:, :, None] > 0) & (right.max(axis=2) > 0)):
         total[row, column] += positive_convolution(left[row, inner], right[inner, column], floor)
     return total
@@ -110,14 +110,14 @@ def direct_convolution(left: FloatArray, right: FloatArray) -> FloatArray:
     return np.concatenate(pieces).ravel()[:size]
 
 
-def renewals(jumps: FloatArray, count: int) -> FloatArray:
+def renewals(jumps: FloatArray, count: int, floor: float | None = None) -> FloatArray:
     """The first terms of J + J² + ..., for a series J whose constant term is 0."""
     known = np.zeros((*jumps.shape[:2], 1))
     while (length := known.shape[2]) < count:
         # A path enters the new half once, and goes on from there as if from 0.
         stop = min(2 * length, count)
         entering = Series(0, jumps).between(length, stop)
-        entering += Series(0, product(known, jumps[..., :stop])).between(length, stop)
-        entering += product(entering, known[..., : stop - length])[..., : stop - length]
+        entering += Series(0, product(known, jumps[..., :stop], floor)).between(length, stop)
+        entering += product(entering, known[..., : stop - length], floor)[..., : stop - length]
         known = np.concatenate([known, entering], axis=2)
     return known

@@ -11,19 +11,16 @@ value at 1 plus (1 − z) times a polynomial, since all that is small in heavy t
 """
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from simqueue.analytic.matrix.circle import Circle
+from simqueue.analytic.matrix.ladder import Ladder
 from simqueue.analytic.matrix.series import (
     Series,
     fast_length,
     inverse,
     inverse_of,
-    positive_product,
-    renewals,
     tail_sums,
     times,
 )
@@ -33,64 +30,11 @@ MAX_TERMS = 2**23
 """The most numbers in F: the square of the states, times the range of the steps."""
 
 _NEGLIGIBLE = 1e-20
-_TOLERANCE = 1e-9  # Of Newton's last step. What it leaves is far less, unless it was only rounding.
+_SETTLED = 1e-11  # A step this small leaves only rounding.
+_TOLERANCE = 1e-9  # The most that rounding may move the factors from step to step.
 _MOST_STEPS = 120
 _MOST_ALIASING = 1e-4
 _TOO_CLOSE = "the traffic is too heavy, or the chain too close to reducible, for double precision"
-
-
-@dataclass(frozen=True, eq=False)
-class Ladder:
-    steps: Series
-    span: int
-    """A divisor of every step."""
-    descents: Series
-    """D"""
-    at_one: FloatArray
-    """U(1)"""
-
-    @cached_property
-    def climbs(self) -> FloatArray:
-        """U(1)⁻¹"""
-        return inverse_of(self.at_one)
-
-    def minima(self, count: int) -> FloatArray:
-        """The terms of L⁻¹ of powers 0, −1, ...: the visits to each level while none lower has been seen."""
-        falls = Series(0, self.descents.terms[..., ::-1]).between(0, count)
-        repeats = inverse_of(np.eye(len(falls)) - falls[..., 0])[..., None]
-        falls[..., 0] = 0
-        later = renewals(times(repeats, falls), count)
-        later[..., 0] = np.eye(len(falls))
-        return np.maximum(times(later, repeats), 0)
-
-    # R is the part of F L⁻¹ with positive powers: sums of positive terms, so tiny ones keep their digits.
-
-    def rises(self, floor: float) -> FloatArray:
-        """R's terms, from the power 0."""
-        up, minima = self._up_and_minima
-        terms = positive_product(up, minima[..., ::-1], floor)[..., up.shape[2] - 1 :]
-        return Series(1, terms).between(0, up.shape[2] + 1)
-
-    @cached_property
-    def rise_moments(self) -> list[FloatArray]:
-        """Σ kⁿ R_k for n = 0, 1, 2."""
-        up, minima = self._up_and_minima
-        zeroth = tail_sums(up)
-        first = tail_sums(zeroth)
-        second = tail_sums(2 * first - zeroth)
-        return [np.tensordot(row, minima, ([1, 2], [0, 2])) for row in (zeroth, first, second)]
-
-    def moments(self, sources: list[FloatArray]) -> list[FloatArray]:
-        """The mass and first two moments of w(z) U(z)⁻¹ in each state, from those of w."""
-        _, first, second = self.rise_moments
-        mass = sources[0] @ self.climbs
-        mean = (sources[1] + mass @ first) @ self.climbs
-        return [mass, mean, (sources[2] + 2 * mean @ first + mass @ second) @ self.climbs]
-
-    @cached_property
-    def _up_and_minima(self) -> tuple[FloatArray, FloatArray]:
-        up = self.steps.between(1, max(self.steps.stop, 2))
-        return up, self.minima(up.shape[2])
 
 
 def factorise(steps: Series, transition: FloatArray, stationary: FloatArray, slack: float) -> Ladder:
@@ -144,9 +88,10 @@ class _Newton:
         self._use(fast_length(max(2 * reach + 2, 128)))
 
     def converge(self) -> None:
+        size = 1.0
         for _ in range(_MOST_STEPS):
-            size = self._step()
-            if size < _TOLERANCE:
+            before, size = size, self._step()
+            if size < _SETTLED or max(before, size) < _TOLERANCE:
                 return
             if not math.isfinite(size):
                 break

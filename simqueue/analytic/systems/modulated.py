@@ -7,10 +7,11 @@ from typing import ClassVar
 import numpy as np
 
 from simqueue.analytic.approximations import long_run
+from simqueue.analytic.matrix.ladder import Ladder
 from simqueue.analytic.matrix.law import FLOOR, MatrixLaw, Overflow, Table
 from simqueue.analytic.matrix.series import Series
 from simqueue.analytic.matrix.tables import Tables, until_agreed
-from simqueue.analytic.matrix.wiener_hopf import MAX_TERMS, Ladder, factorise
+from simqueue.analytic.matrix.wiener_hopf import MAX_TERMS, factorise
 from simqueue.analytic.solver import Approximation, Law, Solver, solvers
 from simqueue.analytic.time_dependent import relaxation_time
 from simqueue.model import InvalidInputError, Measure, Performance, Queue

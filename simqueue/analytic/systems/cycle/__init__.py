@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import accumulate
 
 import numpy as np
 
@@ -11,8 +12,10 @@ from simqueue.analytic.solver import Law, Solver, solvers
 from simqueue.analytic.systems.cycle.fixed_point import Periodic, periodic_law
 from simqueue.analytic.systems.cycle.sweep import MAX_CELLS
 from simqueue.model import BASIC_MEASURES, Measure, Performance
-from simqueue.model.results import NO_BACKLOG
 from simqueue.model.systems.cycle import Cycle
+
+_FLOOR, _RESOLVED, _DEEPEST = 1e-32, 1e-18, 1e-300
+_SMALL = 1500
 
 
 @dataclass(frozen=True)
@@ -32,22 +35,26 @@ class CycleSolver(Solver[Cycle]):
         self._first, self._schedule = system.schedule.from_emptiest()
 
     def solve(self) -> CyclePerformance:
-        for floor in (1e-32, 1e-300):
-            if self._schedule.exceeds_capacity(floor):
-                rows = until_agreed(partial(self._measures, floor), lambda rows: rows)
-                if rows[3].mean() > 1e14 * floor or floor == 1e-300:
-                    mean, _, empty, backlog = rows.mean(axis=1)
-                    periods = (Performance(*row) for row in np.roll(rows, self._first, axis=1).T.tolist())
-                    return CyclePerformance(
-                        mean, rows[1].mean() + rows[0].var(), empty, backlog, tuple(periods)
-                    )
-        return CyclePerformance(0, 0, 1, 0, (NO_BACKLOG,) * len(self.system.periods))
+        rows = np.tile([[0.0], [0.0], [1.0], [0.0]], len(self.system.periods))
+        if self._schedule.exceeds_capacity(_FLOOR):
+            rows = until_agreed(partial(self._measures, _FLOOR), np.asarray)
+        # Where it is cheap, each period's own probabilities are followed as far down as the whole cycle's.
+        least = rows[2:].min() if self._is_small() else rows[3].mean()
+        if least < _RESOLVED and self._schedule.exceeds_capacity(_DEEPEST):
+            rows = until_agreed(partial(self._measures, _DEEPEST), np.asarray)
+        mean, variance, empty, backlog = rows.mean(axis=1)
+        periods = (Performance(*row) for row in np.roll(rows, self._first, axis=1).T.tolist())
+        return CyclePerformance(mean, variance + rows[0].var(), empty, backlog, tuple(periods))
 
     def law(self) -> Law:
         return MatrixLaw(self._table, self._schedule.largest_backlog())
 
     def tolerance(self, measure: Measure) -> float:
         return 1e-8
+
+    def _is_small(self) -> bool:
+        windows = (law.window(_FLOOR) for laws in self._schedule.laws for law in laws)
+        return all(total <= _SMALL for total in accumulate(stop - start for start, stop in windows))
 
     def _measures(self, floor: float, stretch: int) -> tuple[np.ndarray, bool]:
         tables = Tables.of(self._schedule, floor, MAX_CELLS // 4, stretch)

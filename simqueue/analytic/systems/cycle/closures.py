@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simqueue.analytic.matrix.law import Overflow
-from simqueue.analytic.matrix.series import Series, positive_product, product, renewals
+from simqueue.analytic.matrix.series import Series, product, renewals
 from simqueue.analytic.matrix.wiener_hopf import factorise
 from simqueue.analytic.systems.cycle.sweep import Sweep
 from simqueue.model import FloatArray
@@ -74,7 +74,7 @@ class FreeWalk(Closure):
 
     def returned(self, end: Series, count: int, floor: float | None) -> FloatArray:
         lows = self._new_lows(end.between(count, max(end.stop, count + 1)), floor)
-        landing = _product(lows[..., :count], self._descents, floor)
+        landing = product(lows[..., :count], self._descents, floor)
         return end.between(0, count) + Series(count + self._ladder.descents.lowest, landing).between(0, count)
 
     def precondition(self, residual: FloatArray) -> FloatArray:
@@ -101,8 +101,4 @@ class FreeWalk(Closure):
         count = law.shape[2]
         if self._minima.shape[2] < count:
             self._minima = self._ladder.minima(count)
-        return _product(law, self._minima[..., count - 1 :: -1], floor)[..., count - 1 :]
-
-
-def _product(left: FloatArray, right: FloatArray, floor: float | None) -> FloatArray:
-    return positive_product(left, right, floor) if floor else product(left, right)
+        return product(law, self._minima[..., count - 1 :: -1], floor)[..., count - 1 :]

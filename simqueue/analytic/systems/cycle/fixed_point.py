@@ -58,9 +58,11 @@ def periodic_law(
         residual[np.abs(residual) <= _ROUNDING * envelope + 10 * len(steps) * floor] = 0
         change = closure.precondition(residual)
         if not residual.any() or (not whole and _is_negligible(change, law, found)):
-            if (np.abs(shares - schedule.stationary) > 2e-9 * schedule.stationary + 1e3 * floor).any():
-                break
-            return found
+            if np.allclose(shares, schedule.stationary, rtol=1e-9, atol=1e3 * floor):
+                return found
+            if not residual.any():  # A slow chain hides an error in the states' shares from the residual.
+                law = closure.scaled(law * (schedule.stationary / np.maximum(shares, floor))[:, None])
+                continue
         law = _corrected(law, change, careful, closure)
     raise AccuracyError(
         "the law of the cycle did not settle within 1e-8: the traffic is too heavy, or the chain too close "

@@ -79,6 +79,6 @@ def _fixed_point(gain: FloatArray, added: FloatArray) -> FloatArray:
         else:
             added = np.logaddexp(added, logsumexp(added[..., None] + gain, axis=1))
             top = gain.max(axis=(1, 2), keepdims=True)
-            with np.errstate(divide="ignore"):
-                gain = 2 * top + np.log(np.linalg.matrix_power(np.exp(gain - top), 2))
+            # Raising what would underflow keeps the bound a bound.
+            gain = 2 * top + np.log(np.linalg.matrix_power(np.exp(np.maximum(gain - top, -300)), 2))
     return np.where(gain.max(axis=(1, 2))[:, None] < -3 - math.log(gain.shape[1]), added + 0.1, np.inf)
