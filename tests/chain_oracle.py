@@ -1,7 +1,8 @@
 """Modulated queues and cycles as explicit finite chains, in a way that shares no code with simqueue."""
 
+import mpmath
 import numpy as np
-from oracles import transition_matrix
+from oracles import FOUR, transition_matrix
 
 
 def period_matrix(pmfs, capacity, transition, levels):
@@ -26,3 +27,27 @@ def laws_by_period(pmfs, capacities, transition, levels):
         joint = joint @ matrix
         laws.append(joint.reshape(-1, levels).sum(axis=0))
     return np.array(laws)
+
+
+def one_server(pmfs, transition):
+    """The four measures at capacity 1 for demand of at most 2, by logarithmic reduction in 60 digits."""
+    with mpmath.workdps(60):
+        count = len(pmfs)
+        eye, ones = mpmath.eye(count), mpmath.ones(count, 1)
+        chain = mpmath.matrix(np.asarray(transition).tolist())
+        chain += mpmath.diag(ones - chain * ones)
+        down, stay, up = (
+            mpmath.diag([mpmath.mpf(pmf[k]) / mpmath.fsum(pmf) for pmf in pmfs]) * chain for k in range(3)
+        )
+        fall, rise = (eye - stay) ** -1 * down, (eye - stay) ** -1 * up
+        passage, reach = fall, rise
+        while mpmath.mnorm(reach, 1) > 1e-50:
+            again = (eye - fall * rise - rise * fall) ** -1
+            fall, rise = again * fall**2, again * rise**2
+            passage, reach = passage + reach * fall, reach * rise
+        rate = up * (eye - stay - up * passage) ** -1
+        shares = ones.T * (eye - chain + ones * ones.T) ** -1
+        more = rate * (eye - rate) ** -1
+        mean, backlog = (shares * more * ones)[0], (shares * rate * ones)[0]
+        variance = 2 * (shares * more * more * ones)[0] + mean - mean**2
+        return dict(zip(FOUR, map(float, (mean, variance, 1 - backlog, backlog)), strict=True))

@@ -27,11 +27,11 @@ class Circle:
         self._window = special.erfc((_EDGE - even / spacing) / _SOFTNESS) / 2
         self._window *= even > 0
 
-        ratio = theta / spacing
+        ratio = min(theta / spacing, 1)
         places = np.arange(_PATCH_STEP / 2, 2 * _EDGE + math.log(1 + 1 / ratio), _PATCH_STEP)
         stretched = ratio * np.sinh(places)
         patch = spacing * np.arcsinh(stretched)
-        self._weights = theta * np.cosh(places) / np.hypot(1, stretched) * _PATCH_STEP / math.pi
+        self._weights = ratio * spacing * np.cosh(places) / np.hypot(1, stretched) * _PATCH_STEP / math.pi
         self._weights *= special.erfc((patch / spacing - _EDGE) / _SOFTNESS) / 2
 
         self.less_one: ComplexArray = special.expm1(theta - 1j * np.append(even, patch))
@@ -52,7 +52,7 @@ class Circle:
         patch = (partial.reshape(*shape, *self._coarse.shape) * self._coarse).sum(axis=-2)
         return np.concatenate([np.fft.rfft(wrapped), patch], axis=-1)
 
-    def terms(self, values: ComplexArray) -> tuple[FloatArray, float]:
+    def terms(self, values: ComplexArray) -> tuple[FloatArray, FloatArray]:
         """The terms of a function, and the size of those furthest from 0, which show any aliasing."""
         even, below = len(self._window), self._below
         wrapped = np.fft.irfft(values[..., :even] * self._window, self.points)
@@ -62,7 +62,7 @@ class Circle:
         terms[..., :below] += wrapped[..., -below:]
         terms[..., below:] += wrapped[..., : self._count - below]
         far = wrapped[..., self.points * 7 // 16 : self.points * 9 // 16]
-        return terms / self._tilt, float(np.abs(far).sum(axis=-1).max())
+        return terms / self._tilt, np.abs(far).sum(axis=-1)
 
     def mean(self, values: ComplexArray) -> FloatArray:
         """The constant term."""

@@ -12,7 +12,7 @@ Stack = NDArray[Any]
 """Real or complex matrices, indexed by row, column and then their place in the stack."""
 
 _FEW_STATES = 4  # Up to here, whole-array arithmetic beats a call of BLAS or LAPACK for each matrix.
-_SHORT, _LONG = 64, 2500  # Between these lengths, a convolution is quickest as a product of matrices.
+_SHORT, _LONG = 64, 6000  # Between these lengths, a convolution is quickest as a product of matrices.
 
 
 class Series(NamedTuple):

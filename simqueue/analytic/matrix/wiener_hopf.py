@@ -33,7 +33,8 @@ _NEGLIGIBLE = 1e-20
 _SETTLED = 1e-11  # A step this small leaves only rounding.
 _TOLERANCE = 1e-9  # The most that rounding may move the factors from step to step.
 _MOST_STEPS = 120
-_MOST_ALIASING = 1e-4
+_MOST_ALIASING = 2e-3
+_POLES_MOVE = 1e-5  # After smaller steps than this, a rule that has served will go on serving.
 _TOO_CLOSE = "the traffic is too heavy, or the chain too close to reducible, for double precision"
 
 
@@ -68,6 +69,11 @@ def factorise(steps: Series, transition: FloatArray, stationary: FloatArray, sla
     return ladder
 
 
+def _radius(sizes: FloatArray) -> float:
+    """A norm that is blind to the states' units. Those of a rare or slow state differ by many digits."""
+    return float(np.abs(np.linalg.eigvals(sizes)).max())
+
+
 class _Newton:
     """`lower` and `upper` are L(1) and U(1). `slopes` has the rest of L at negative powers, then of U."""
 
@@ -82,19 +88,19 @@ class _Newton:
         self._at_one = np.diag(transition.diagonal()) - transition
         self._at_one -= np.diag(self._at_one.sum(axis=1))
         reach = max(below, self._above)
-        self._theta = markov.safe_tilt(self._tilted, 2 / reach) / 2
+        # A wider circle is further from L's zeros, but magnifies the rounding of its low powers.
+        self._theta = markov.safe_tilt(self._tilted, min(10 / below, 100 / self._above)) / 2
         if not self._theta:
             raise AccuracyError(_TOO_CLOSE)
         self._use(fast_length(max(2 * reach + 2, 128)))
 
     def converge(self) -> None:
-        size = 1.0
+        small = 0
         for _ in range(_MOST_STEPS):
-            before, size = size, self._step()
-            if size < _SETTLED or max(before, size) < _TOLERANCE:
+            sizes = self._step()
+            small = small + 1 if _radius(sizes) < _TOLERANCE else 0
+            if sizes.max() < _SETTLED or small == 3:
                 return
-            if not math.isfinite(size):
-                break
         raise AccuracyError(f"the factorisation did not settle within {_TOLERANCE:g}: {_TOO_CLOSE}")
 
     def _tilted(self, theta: float) -> tuple[FloatArray, FloatArray]:
@@ -105,13 +111,13 @@ class _Newton:
         if points * len(self.slopes) ** 2 > 2.5 * MAX_TERMS:
             raise AccuracyError(
                 f"the factorisation needs an FFT past the limit of {MAX_TERMS * 2.5:.2g} numbers: "
-                "the steps are almost periodic"
+                "the steps are almost periodic, as when each state's demand is nearly constant and the chain is slow"
             )
         self._circle = Circle(self._below, self._above, self._theta, points)
         self._wanted = self._circle.values(self._target)
 
-    def _step(self) -> float:
-        """Take a step, or else double the nodes. Returns the relative size of the step."""
+    def _step(self) -> FloatArray:
+        """Take a step, or else double the nodes. Returns the largest size of each entry of E."""
         circle, below, powers = self._circle, self._below, self._powers
         falling, rising = (
             circle.values(self.slopes * (powers < 0)),
@@ -122,14 +128,17 @@ class _Newton:
         at_one = self._residual_at_one()
         slope = self._wanted - times(rising, lower) - np.tensordot(self.upper, falling, 1)
         errors = times(times(inverse(upper), at_one[..., None] - circle.less_one * slope), inverse(lower))
-        size = float(np.abs(errors).max())
+        sizes = np.abs(errors).max(axis=2)
+        if not np.isfinite(sizes).all():
+            raise AccuracyError(f"the factorisation broke down: {_TOO_CLOSE}")
+        size = _radius(sizes)
         terms, aliased = circle.terms(errors)
-        if aliased > _MOST_ALIASING * min(size, 1) + 1e-12:
+        if size > _POLES_MOVE and _radius(aliased) > _MOST_ALIASING * size:
             self._use(2 * circle.points)
-            return 1.0
+            return np.ones(sizes.shape)
 
         # An exact step never overshoots. A large one is shortened, lest the rule's error make it do so.
-        length = 1 - 100 * _MOST_ALIASING if size > 0.1 else 1
+        length = 1 - 5 * _MOST_ALIASING if size > 0.1 else 1
         positive = circle.values(terms * (powers > 0))
         rest = circle.values(terms * (powers <= 0))
         changes = circle.terms(np.stack([times(upper, positive), times(rest, lower)]))[0]
@@ -138,7 +147,7 @@ class _Newton:
         rise = self.upper @ circle.mean(errors / circle.less_one)
         self.lower = self.lower + length * inverse_of(self.upper) @ (at_one - rise @ self.lower)
         self.upper = self.upper + length * rise
-        return size
+        return sizes
 
     def _residual_at_one(self) -> FloatArray:
         residual = self._at_one - self.upper @ self.lower

@@ -24,7 +24,7 @@ class Closure:
     """Nothing is up there: the levels reach as far as the backlog does."""
 
     def __init__(self, stationary: FloatArray) -> None:
-        self._stationary = stationary
+        self.stationary = stationary
 
     def returned(self, end: Series, count: int, floor: float | None) -> FloatArray:
         """The law when a cycle next starts within the `count` levels, from that at the `end` of one."""
@@ -37,11 +37,15 @@ class Closure:
     def scaled(self, law: FloatArray) -> FloatArray:
         """The law with mass 1. Setting each state's share spares a slow chain its rounding."""
         masses = law.sum(axis=2, keepdims=True)
-        return law * self._stationary[:, None] / np.where(masses > 0, masses, 1)
+        return law * self.stationary[:, None] / np.where(masses > 0, masses, 1)
+
+    def balances(self, law: FloatArray, end: Series, shares: FloatArray, floor: float) -> bool:
+        """Whether the solution, with these `shares` of the states, agrees with what is known beforehand."""
+        return np.allclose(shares, self.stationary, rtol=1e-9, atol=1e3 * floor)
 
     def above(self, end: Series) -> tuple[FloatArray, list[Part], Overflow | None]:
         """The mass up there in each state, what it adds to each period, and what it adds to their sum."""
-        return np.zeros(len(self._stationary)), [], None
+        return np.zeros(len(self.stationary)), [], None
 
 
 class FreeWalk(Closure):
@@ -53,8 +57,8 @@ class FreeWalk(Closure):
     """
 
     def __init__(self, schedule: Schedule, slack: float, count: int, sweep: Sweep, floor: float) -> None:
-        self._count, self._floor = count, floor
-        stop = max(stop for _, stop in sweep.windows)
+        super().__init__(schedule.stationary)
+        self._count, self._floor, self._slack, stop = count, floor, slack, sweep.top
         self._spread = Series(1 - count, np.zeros((schedule.states, 1, stop + count - 1)))
         moments = []
         for steps in sweep.laws(np.eye(schedule.states)[..., None], floor):
@@ -83,6 +87,13 @@ class FreeWalk(Closure):
 
     def scaled(self, law: FloatArray) -> FloatArray:
         return law / law.sum()
+
+    def balances(self, law: FloatArray, end: Series, shares: FloatArray, floor: float) -> bool:
+        # The capacity left idle, all of it from below `count`, must be the slack.
+        before, after = law[0].sum(axis=0), end.terms[0].sum(axis=0)
+        gain = after @ np.arange(end.lowest, end.stop) / after.sum() - before @ np.arange(len(before))
+        idle = (gain - law[0].sum(axis=1) @ self._shifts[:, -1]) / (1 + self.above(end)[0].sum())
+        return abs(idle / self._slack - 1) < 3e-9 and super().balances(law, end, shares, floor)
 
     def above(self, end: Series) -> tuple[FloatArray, list[Part], Overflow | None]:
         lows = self._new_lows(end.between(self._count, max(end.stop, self._count + 1)), self._floor)

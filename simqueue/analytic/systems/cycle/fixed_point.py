@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from simqueue.analytic.matrix.law import Overflow
-from simqueue.analytic.matrix.series import Series
+from simqueue.analytic.matrix.series import Series, tail_sums
 from simqueue.analytic.systems.cycle.closures import Closure, FreeWalk, Part
 from simqueue.analytic.systems.cycle.sweep import Sweep
 from simqueue.analytic.systems.cycle.windows import Windows
@@ -22,8 +22,9 @@ from simqueue.model.schedule import Schedule
 _SHALLOW = 1e-17
 _UNTOUCHED = 1e-20  # The chance that the queue empties within a cycle that starts above the levels.
 _MOST_CYCLES_TO_DRAIN = 40
+_CLEAR_OF_ROUNDING = 1e-6
 _ROUNDING = 1e-12  # A residual within this share of the law is taken for rounding.
-_MOST_SWEEPS, _MOST_PASSES = 120, 30
+_MOST_SWEEPS, _MOST_PASSES = 120, 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,56 +47,65 @@ def periodic_law(
 
     `slack` is that of a whole cycle, which should start where the queue is most often empty.
     """
-    closure, quick, careful = _plan(schedule, steps, slack, floor)
+    windows = Windows(steps, schedule.transition, schedule.stationary)
+    boundary = None
+    if windows.highest(_SHALLOW)[-1] > _MOST_CYCLES_TO_DRAIN * slack:
+        boundary = 1 - int(windows.of_free_walk(_UNTOUCHED)[0].min())
+
+    def sweep(below: float, above: float) -> Sweep:
+        highest = windows.highest(above, boundary)
+        kept = steps if above == floor else [_shortened(step, above / _MOST_CYCLES_TO_DRAIN) for step in steps]
+        return Sweep(kept, schedule.transition, boundary or int(highest[-1]) + 1, windows.lowest(below), highest)
+
+    careful, quick = sweep(floor, floor), sweep(_SHALLOW, _SHALLOW)  # Sizes are checked before any work.
+    closure = Closure(schedule.stationary)
+    if boundary:
+        free = Sweep(steps, schedule.transition, 1, *windows.of_free_walk(floor), free=True)
+        closure = FreeWalk(schedule, slack, boundary, free, floor)
+
     law = Series(0, schedule.stationary[None, :, None]).between(0, quick.count)
-    law = _corrected(law, closure.precondition(_next(law, quick, closure) - law), quick, closure)
-    law = Series(0, law).between(0, careful.count)
+    rough, end = _measured(law, quick, Closure(schedule.stationary), None, whole=False)[:2]
+    law = _corrected(law, closure.precondition(closure.returned(end, quick.count, None) - law), quick, closure, 2e-14)
+    if not whole and rough.p_backlog.min() > _CLEAR_OF_ROUNDING:
+        # Every period often has a backlog, so its measures need less of the far tail.
+        share = min(rough.p_backlog.min(), rough.variance.min() / careful.top**2)
+        careful = sweep(floor, max(floor, min(_SHALLOW, 1e-10 * share / len(steps))))
+    return _refined(Series(0, law).between(0, careful.count), careful, closure, floor, whole=whole)
+
+
+def _refined(law: FloatArray, sweep: Sweep, closure: Closure, floor: float, *, whole: bool) -> Periodic:
     for _ in range(_MOST_PASSES):
-        found, end, shares = _measured(law, careful, closure, floor, whole=whole)
-        after = closure.returned(end, careful.count, floor)
+        found, end, masses = _measured(law, sweep, closure, floor, whole=whole)
+        after = closure.returned(end, sweep.count, floor)
         residual = after / after.sum() - law
         envelope = np.maximum.accumulate(law[..., ::-1], axis=2)[..., ::-1]
-        residual[np.abs(residual) <= _ROUNDING * envelope + 10 * len(steps) * floor] = 0
+        wrong = np.abs(residual) > _ROUNDING * envelope + 10 * len(sweep.windows) * floor
+        # Rounding where the law is large would hide what is wrong where it is small.
+        residual[envelope > 1e3 * envelope[wrong].max(initial=0)] = 0
         change = closure.precondition(residual)
-        if not residual.any() or (not whole and _is_negligible(change, law, found)):
-            if np.allclose(shares, schedule.stationary, rtol=1e-9, atol=1e3 * floor):
+        if not wrong.any() or (not whole and _is_negligible(change, law, found)):
+            shares = (law[0].sum(axis=1) + masses) / (1 + masses.sum())
+            if closure.balances(law, end, shares, floor):
                 return found
-            if not residual.any():  # A slow chain hides an error in the states' shares from the residual.
-                law = closure.scaled(law * (schedule.stationary / np.maximum(shares, floor))[:, None])
+            if not wrong.any():  # A slow chain hides an error in the states' shares from the residual.
+                law = closure.scaled(law * (closure.stationary / np.maximum(shares, floor))[:, None])
                 continue
-        law = _corrected(law, change, careful, closure)
+        law = _corrected(law, change, sweep, closure, 1e-9)
     raise AccuracyError(
         "the law of the cycle did not settle within 1e-8: the traffic is too heavy, or the chain too close "
         "to reducible, for double precision"
     )
 
 
-def _plan(
-    schedule: Schedule, steps: list[Series], slack: float, floor: float
-) -> tuple[Closure, Sweep, Sweep]:
-    """The closure, and sweeps for the bulk of the law and for all of it. Their sizes are checked first."""
-    transition = schedule.transition
-    windows = Windows(steps, transition, schedule.stationary)
-    start = None
-    if windows.highest(_SHALLOW)[-1] > _MOST_CYCLES_TO_DRAIN * slack:
-        start = 1 - int(windows.of_free_walk(_UNTOUCHED)[0].min())
-
-    def sweep(depth: float) -> Sweep:
-        highest = windows.highest(depth, start)
-        return Sweep(steps, transition, start or int(highest[-1]) + 1, windows.lowest(depth), highest)
-
-    careful, quick = sweep(floor), sweep(_SHALLOW)
-    if start is None:
-        return Closure(schedule.stationary), quick, careful
-    free = Sweep(steps, transition, 1, *windows.of_free_walk(floor), free=True)
-    return FreeWalk(schedule, slack, start, free, floor), quick, careful
+def _shortened(step: Series, floor: float) -> Series:
+    return Series(step.lowest, step.terms[:, : np.count_nonzero(tail_sums(step.terms.sum(axis=0)) > floor)])
 
 
 def _next(law: FloatArray, sweep: Sweep, closure: Closure) -> FloatArray:
     return closure.returned(deque(sweep.laws(law), maxlen=1)[0], sweep.count, None)
 
 
-def _corrected(law: FloatArray, change: FloatArray, sweep: Sweep, closure: Closure) -> FloatArray:
+def _corrected(law: FloatArray, change: FloatArray, sweep: Sweep, closure: Closure, rtol: float) -> FloatArray:
     """The law without the residual for which the preconditioner proposes `change`."""
     from scipy.sparse.linalg import LinearOperator, gmres
 
@@ -106,16 +116,16 @@ def _corrected(law: FloatArray, change: FloatArray, sweep: Sweep, closure: Closu
 
     if scale := np.abs(change).max():
         operator = LinearOperator((law.size, law.size), apply, dtype=float)
-        found, _ = gmres(operator, change.ravel() / scale, rtol=1e-13, restart=_MOST_SWEEPS, maxiter=1)
+        found, _ = gmres(operator, change.ravel() / scale, rtol=rtol, restart=_MOST_SWEEPS, maxiter=1)
         law = law + scale * found.reshape(law.shape)
     return closure.scaled(np.maximum(law, 0))
 
 
 def _measured(
-    law: FloatArray, sweep: Sweep, closure: Closure, floor: float, *, whole: bool
+    law: FloatArray, sweep: Sweep, closure: Closure, floor: float | None, *, whole: bool
 ) -> tuple[Periodic, Series, FloatArray]:
-    """What follows from this start: the measures, the law at the end, and the states' shares."""
-    rows, low = [], np.zeros(max(stop for _, stop in sweep.windows) if whole else 0)
+    """What follows from this start: the measures, the law at the end, and the mass above in each state."""
+    rows, low = [], np.zeros(sweep.top if whole else 0)
     for end in sweep.laws(law, floor):
         pmf, offsets = end.terms[0].sum(axis=0), np.arange(end.terms.shape[2], dtype=float)
         empty, backlog = (pmf[0], pmf[1:].sum()) if end.lowest == 0 else (0, pmf.sum())
@@ -133,11 +143,11 @@ def _measured(
     if overflow:
         overflow = replace(overflow, spread=Series(overflow.spread.lowest, overflow.spread.terms / divisor))
     found = Periodic(mean, variance, empty / total, (backlog + masses.sum()) / total, low / divisor, overflow)
-    return found, end, (law[0].sum(axis=1) + masses) / (1 + masses.sum())
+    return found, end, masses
 
 
 def _is_negligible(change: FloatArray, law: FloatArray, found: Periodic) -> bool:
     """Whether this change of the start could move no period's measures, even if it lasted all cycle."""
     sizes, squares = np.abs(change[0]).sum(axis=0), np.arange(1.0, law.shape[2] + 1) ** 2
     least = min(found.variance.min(), law[0].sum(axis=0) @ squares)
-    return sizes.sum() <= 1e-11 * found.p_backlog.min() and sizes @ squares <= 1e-10 * least
+    return sizes.sum() <= 1e-10 * found.p_backlog.min() and sizes @ squares <= 5e-10 * least

@@ -29,13 +29,14 @@ class Sweep:
     ) -> None:
         """A `free` walk starts in each state in turn, and is not held at 0."""
         self.count, self._steps, self._transition, self._free = count, steps, transition, free
-        self._spectra: dict[int, ComplexArray] = {}
+        self._spectra: dict[int, tuple[int, ComplexArray]] = {}
         self.windows: list[tuple[int, int]] = []
         start, stop = 0, count
         for step, low, high in zip(steps, lowest.tolist(), highest.tolist(), strict=True):
             start = max(start + step.lowest, low)
             stop = max(int(min(stop + step.stop - 1, high + 1)), start + 1)
             self.windows.append((start, stop))
+        self.top = max(stop for _, stop in self.windows)
         widths = [count, *(stop - start for start, stop in self.windows)]
         rows = len(transition) ** (1 + free)
         if rows * max(widths) > MAX_WIDTH or rows * sum(widths) > MAX_CELLS:
@@ -59,10 +60,10 @@ class Sweep:
         pmfs = self._steps[period].terms
         size = terms.shape[2] + pmfs.shape[1] - 1
         if floor is None and min(pmfs.shape[1], terms.shape[2]) > _DIRECT:
-            length = fast_length(size)
             if period not in self._spectra:
-                self._spectra[period] = np.fft.rfft(pmfs, length)
-            return np.fft.irfft(np.fft.rfft(terms, length) * self._spectra[period], length)[..., :size]
+                self._spectra[period] = (length := fast_length(size)), np.fft.rfft(pmfs, length)
+            length, spectrum = self._spectra[period]
+            return np.fft.irfft(np.fft.rfft(terms, length) * spectrum, length)[..., :size]
         moved = np.empty((*terms.shape[:2], size))
         for row, laws in enumerate(terms):
             for state, (law, pmf) in enumerate(zip(laws, pmfs, strict=True)):
