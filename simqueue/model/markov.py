@@ -89,6 +89,19 @@ def long_run_variance(transition: FloatArray, law: FloatArray, values: FloatArra
     return float(law @ (transition * (potential - potential[:, None] + centred[:, None]) ** 2).sum(axis=1))
 
 
+def highest_sum(transition: FloatArray, steps: FloatArray) -> float:
+    """The most that consecutive steps can add up to, given by period and state, if the periods repeat."""
+    highest, largest = np.zeros(len(transition)), 0.0
+    for _ in range(len(transition) + 2):  # A longer climb repeats a state, and so could go on for ever.
+        before = highest
+        for step in steps:
+            highest = np.where(transition > 0, (highest + step)[:, None], 0).max(axis=0, initial=0)
+            largest = max(largest, highest.max())
+        if math.isinf(largest) or (highest == before).all():
+            return float(largest)
+    return math.inf
+
+
 Tilted = Callable[[float], tuple[FloatArray, FloatArray]]
 """For a tilt θ, a non-negative matrix and what each of its rows lacks of 1, free of cancellation."""
 
@@ -118,15 +131,16 @@ def _eliminate(matrix: FloatArray, lacking: FloatArray) -> tuple[FloatArray, flo
     reduced, lacking = np.array(matrix), np.array(lacking)
     if not np.isfinite(lacking).all():
         return reduced, -1.0
+    huge = lacking.min() < -2  # It is then the row sums that would cancel, and not the diagonal.
     for state in range(len(reduced) - 1, 0, -1):
-        pivot = lacking[state] + reduced[state, :state].sum()
+        pivot = 1 - reduced[state, state] if huge else lacking[state] + reduced[state, :state].sum()
         if not pivot > 0:
             return reduced, -1.0
         visits = reduced[:state, state]
         visits /= pivot
         reduced[:state, :state] += visits[:, None] * reduced[state, :state]
         lacking[:state] += visits * lacking[state]
-    return reduced, float(lacking[0])
+    return reduced, float(1 - reduced[0, 0] if huge else lacking[0])
 
 
 def _reachable(transition: FloatArray) -> np.ndarray:

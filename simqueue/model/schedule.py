@@ -1,14 +1,13 @@
 """A run of periods, each with its demand and capacity, and the one chain that may modulate them."""
 
 import itertools
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from simqueue.model import checks
+from simqueue.model import checks, markov
 from simqueue.model.arrays import FloatArray
 from simqueue.model.demand.base import Demand
 from simqueue.model.demand.modulated import Modulated
@@ -108,17 +107,8 @@ class Schedule:
 
     def largest_backlog(self) -> float:
         """The most that the backlog can reach if the periods repeat for ever."""
-        steps = np.array([[law.maximum for law in laws] for laws in self.laws], dtype=float)
-        steps -= np.array(self.capacities)[:, None]
-        highest, largest = np.zeros(self.states), 0.0
-        for _ in range(self.states + 2):  # A longer climb repeats a state, and so could go on for ever.
-            before = highest
-            for step in steps:
-                highest = np.where(self.transition > 0, (highest + step)[:, None], 0).max(axis=0, initial=0)
-                largest = max(largest, highest.max())
-            if (highest == before).all():
-                return float(largest)
-        return math.inf
+        most = np.array([[law.maximum for law in laws] for laws in self.laws], dtype=float)
+        return markov.highest_sum(self.transition, most - np.array(self.capacities, dtype=float)[:, None])
 
 
 def _check_same_chain(first: int, expected: FloatArray, number: int, found: FloatArray) -> None:

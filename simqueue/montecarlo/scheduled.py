@@ -5,8 +5,8 @@ import numpy as np
 from simqueue.compiling import compiled, inlined
 from simqueue.model import DemandTable, FloatArray, IntArray
 from simqueue.model.schedule import Schedule
-from simqueue.montecarlo.kernels import LANES, Words, fill_words
-from simqueue.montecarlo.samplers import AliasSampler
+from simqueue.montecarlo.lanes import LANES, Words, fill_words
+from simqueue.montecarlo.samplers import AliasSampler, alias_table
 
 
 class Sources:
@@ -14,13 +14,12 @@ class Sources:
 
     def __init__(self, schedule: Schedule, tables: list[DemandTable], index: IntArray) -> None:
         """`index` has, by period and state, the place of the law in `tables`."""
-        demands = [AliasSampler(0, table.pmf) for table in tables]
-        moves = [AliasSampler(0, row).table for row in schedule.transition]
-        sizes = np.array([len(sampler.table) for sampler in demands])
-        self.stream = demands[0].stream
+        demands = [alias_table(table.pmf) for table in tables]
+        sizes = np.array([len(table) for table in demands])
+        self.stream = AliasSampler(0, np.ones(1)).stream
         self.stationary, self.periods = schedule.stationary, len(index)
-        self.demands = np.concatenate([sampler.table for sampler in demands])
-        self.moves = np.concatenate(moves)
+        self.demands = np.concatenate(demands)
+        self.moves = np.concatenate([alias_table(row) for row in schedule.transition])
         self.bases, self.masks = (
             values[index].ravel().astype(np.uint64) for values in (np.cumsum(sizes) - sizes, sizes - 1)
         )

@@ -2,6 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
+from chain_oracle import period_matrix
 from oracles import assert_measures, measures_of, transition_matrix
 from scipy import stats
 
@@ -74,3 +75,53 @@ def test_relaxation_time_is_the_first_period_within_tolerance():
 def test_bad_schedules(schedule, start, cause):
     with pytest.raises(sq.InvalidInputError, match=cause):
         sq.transient(schedule, start)
+
+
+BUSY = sq.Queue(sq.Modulated([sq.Poisson(2), sq.Poisson(7)], [[0.8, 0.2], [0.5, 0.5]]), 5)
+FIVE = ["mean", "variance", "std", "p_empty", "p_backlog"]
+
+
+@pytest.mark.parametrize(("queue", "column"), [(QUEUE, "pmf"), (BUSY, "joint_pmf")])
+def test_one_run_continues_another(queue, column):
+    whole = sq.transient([queue] * 8, start=30, pmf=True)
+    rest = sq.transient([queue] * 5, start=whole[column][2])
+    np.testing.assert_allclose(rest[FIVE], whole[FIVE][3:], rtol=1e-12)
+
+
+def test_the_stationary_law_stays_put():
+    run = sq.transient([QUEUE] * 3, start=sq.distribution(QUEUE))
+    np.testing.assert_allclose(run[FIVE], [[getattr(sq.solve(QUEUE), name) for name in FIVE]] * 3, rtol=1e-9)
+
+
+@pytest.mark.parametrize("start", [sq.Poisson(5), stats.poisson(5), list(stats.poisson(5).pmf(range(60)))])
+def test_a_start_from_a_law_adds_to_a_closed_period(start):
+    row = sq.transient([(sq.Poisson(2), 0)], start=start).iloc[0]
+    assert (row["mean"], row["variance"], row.p_empty) == pytest.approx((7, 7, np.exp(-7)), rel=1e-12)
+
+
+def test_modulated_demand_follows_its_chain():
+    pmfs = [stats.poisson(mean).pmf(range(60)) for mean in (2, 7)]
+    matrix = period_matrix(pmfs, 5, BUSY.demand.transition, 90)
+    joint = np.outer([5 / 7, 2 / 7], np.arange(90) == 3).ravel() @ np.linalg.matrix_power(matrix, 6)
+    found = sq.transient([BUSY] * 6, start=3, pmf=True).iloc[-1]
+    np.testing.assert_allclose(found.joint_pmf[:, :50], joint.reshape(2, 90)[:, :50], rtol=1e-10)
+    np.testing.assert_allclose(found.pmf, found.joint_pmf.sum(axis=0))
+    known_state = sq.transient([BUSY] * 2, start=[[0], [1]])
+    assert list(known_state.mean_demand) == [7, 4.5]
+
+
+@pytest.mark.parametrize(
+    ("queue", "start", "cause"),
+    [
+        (QUEUE, [0.5, 0.4], "must sum to 1"),
+        (QUEUE, [1.5, -0.5], "start must be"),
+        (QUEUE, "empty", "start must be"),
+        (QUEUE, sq.distribution(sq.GaussianWalk(1)), "a law on 0, 1, 2"),
+        (QUEUE, sq.distribution(sq.Queue(sq.Poisson(1 - 1e-7), 1)), "past the limit"),
+        (BUSY, [0.5, 0.5], "joint_pmf"),
+        (BUSY, np.full((3, 2), 1 / 6), "states do not match"),
+    ],
+)
+def test_bad_starts(queue, start, cause):
+    with pytest.raises(sq.InvalidInputError, match=cause):
+        sq.transient([queue], start)

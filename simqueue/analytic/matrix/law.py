@@ -37,8 +37,9 @@ class Overflow:
 
 
 class Table:
-    def __init__(self, low: FloatArray, overflow: Overflow | None) -> None:
-        self._low, self._overflow = low, overflow
+    def __init__(self, low: FloatArray, overflow: Overflow | None = None, lattice: int = 1) -> None:
+        """Levels that `lattice` does not divide have no probability, whatever rounding put there."""
+        self._low, self._overflow, self._lattice = low, overflow, lattice
         self._pmf, self._sf = low, np.append(tail_sums(low[1:]), 0)
         self._decay, self._span = math.inf, 1
         self._open = overflow is not None  # Whether the table may need more levels.
@@ -56,7 +57,8 @@ class Table:
         table = self._pmf if function == "pmf" else self._sf
         past = self._span * np.ceil(np.maximum(levels + 1 - len(table), 0) / self._span)
         index = np.clip(levels - past, 0, len(table) - 1).astype(int)
-        return table[index] * np.exp(-min(self._decay, 1e3) * np.minimum(past, 1e300))
+        values = table[index] * np.exp(-min(self._decay, 1e3) * np.minimum(past, 1e300))
+        return values * (levels % self._lattice == 0) if function == "pmf" else values
 
     def _grow(self, overflow: Overflow) -> None:
         source, ladder, spread = overflow.source, overflow.ladder, overflow.spread

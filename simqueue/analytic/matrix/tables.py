@@ -58,6 +58,13 @@ class Tables:
         unruly = next((laws[key] for key, tail in tails.items() if math.isinf(tail[3])), None)
         return cls(steps, any(tail[0] > floor for tail in tails.values()), unruly)
 
+    @property
+    def span(self) -> int:
+        """The greatest common divisor of the steps, and so of the backlog."""
+        return (
+            math.gcd(*(int(np.gcd.reduce(step.lowest + step.terms.nonzero()[1])) for step in self.steps)) or 1
+        )
+
     def require_variance(self) -> None:
         if self.infinite_third_moment:
             raise InvalidInputError(

@@ -33,6 +33,7 @@ _NEGLIGIBLE = 1e-20
 _SETTLED = 1e-11  # A step this small leaves only rounding.
 _TOLERANCE = 1e-9  # The most that rounding may move the factors from step to step.
 _MOST_STEPS = 120
+_FEW_POINTS, _MOST_VALUES = 2**13, 2 * 10**7
 _MOST_ALIASING = 2e-3
 _POLES_MOVE = 1e-5  # After smaller steps than this, a rule that has served will go on serving.
 _TOO_CLOSE = "the traffic is too heavy, or the chain too close to reducible, for double precision"
@@ -89,7 +90,7 @@ class _Newton:
         self._at_one -= np.diag(self._at_one.sum(axis=1))
         reach = max(below, self._above)
         # A wider circle is further from L's zeros, but magnifies the rounding of its low powers.
-        self._theta = markov.safe_tilt(self._tilted, min(10 / below, 100 / self._above)) / 2
+        self._theta = markov.safe_tilt(self._tilted, min(10 / below, 20 / self._above)) / 2
         if not self._theta:
             raise AccuracyError(_TOO_CLOSE)
         self._use(fast_length(max(2 * reach + 2, 128)))
@@ -105,19 +106,34 @@ class _Newton:
 
     def _tilted(self, theta: float) -> tuple[FloatArray, FloatArray]:
         change = -math.expm1(theta) * (self._target @ np.exp(theta * self._powers))
-        return -self._at_one - change, change.sum(axis=1)
+        return np.eye(len(change)) - self._at_one - change, change.sum(axis=1)
 
-    def _use(self, points: int) -> None:
-        if points * len(self.slopes) ** 2 > 2.5 * MAX_TERMS:
+    def _use(self, points: int, zoom: int = 1, arc: float = 0) -> None:
+        nodes = points + (zoom * (arc * points / math.pi + 40) if zoom > 1 else 0)
+        if nodes * len(self.slopes) ** 2 > _MOST_VALUES:
             raise AccuracyError(
-                f"the factorisation needs an FFT past the limit of {MAX_TERMS * 2.5:.2g} numbers: "
-                "the steps are almost periodic, as when each state's demand is nearly constant and the chain is slow"
+                f"the factorisation needs an FFT past the limit of {_MOST_VALUES:,} numbers: the steps are "
+                "almost periodic, as when a very slow chain has a state whose demand is on a lattice"
             )
-        self._circle = Circle(self._below, self._above, self._theta, points)
+        self._circle, self._arc = Circle(self._below, self._above, self._theta, points, zoom, arc), arc
         self._wanted = self._circle.values(self._target)
 
+    def _refine(self, *, on_arc: bool) -> None:
+        circle = self._circle
+        if on_arc:
+            return self._use(circle.points, 4 * circle.zoom, self._arc)
+        if circle.zoom == 1 and circle.points > _FEW_POINTS:
+            steps = (
+                np.eye(len(self.slopes))[..., None] - self._at_one[..., None] + circle.less_one * self._wanted
+            )
+            # There is no pole where F is small.
+            arc = circle.angles[np.abs(steps).sum(axis=1).max(axis=0) > 1e-4].max()
+            if arc < math.pi / 16:
+                return self._use(circle.points, 16, arc)
+        return self._use(2 * circle.points, circle.zoom, self._arc)
+
     def _step(self) -> FloatArray:
-        """Take a step, or else double the nodes. Returns the largest size of each entry of E."""
+        """Take a step, or else add nodes. Returns the largest size of each entry of E."""
         circle, below, powers = self._circle, self._below, self._powers
         falling, rising = (
             circle.values(self.slopes * (powers < 0)),
@@ -132,9 +148,9 @@ class _Newton:
         if not np.isfinite(sizes).all():
             raise AccuracyError(f"the factorisation broke down: {_TOO_CLOSE}")
         size = _radius(sizes)
-        terms, aliased = circle.terms(errors)
-        if size > _POLES_MOVE and _radius(aliased) > _MOST_ALIASING * size:
-            self._use(2 * circle.points)
+        terms, *aliased = circle.terms(errors)
+        if size > _POLES_MOVE and _radius(sum(aliased)) > _MOST_ALIASING * size:
+            self._refine(on_arc=_radius(aliased[1]) > _radius(aliased[0]))
             return np.ones(sizes.shape)
 
         # An exact step never overshoots. A large one is shortened, lest the rule's error make it do so.

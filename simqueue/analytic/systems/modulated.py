@@ -62,12 +62,12 @@ class ModulatedSolver(Solver[Queue]):
 
     def _table(self, stretch: int, level: int) -> tuple[Table, bool]:
         if not self._schedule.exceeds_capacity(FLOOR):
-            return Table(np.ones(1), None), False
+            return Table(np.ones(1)), False
         tables = self._tables(FLOOR, stretch, level)
         ladder = self._ladder(tables)
         empty = np.maximum(self._schedule.stationary @ ladder.at_one, 0)
         overflow = Overflow(Series(0, empty[None, :, None]), ladder, Series(0, np.ones((len(empty), 1, 1))))
-        return Table(np.zeros(1), overflow), tables.cut
+        return Table(np.zeros(1), overflow, tables.span), tables.cut
 
     def _tables(self, floor: float, stretch: int, level: int) -> Tables:
         return Tables.of(self._schedule, floor, MAX_TERMS // self._schedule.states, stretch, level)

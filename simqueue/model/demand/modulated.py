@@ -12,9 +12,12 @@ from numpy.typing import ArrayLike
 
 from simqueue.model import checks, markov
 from simqueue.model.arrays import FloatArray, IntArray
-from simqueue.model.demand.base import Demand
+from simqueue.model.demand.base import DEEPEST, Demand
 from simqueue.model.demand.scipy_demand import checked_demand
-from simqueue.model.errors import InvalidInputError
+from simqueue.model.errors import AccuracyError, InvalidInputError
+from simqueue.model.special import expm1mx, scalar_log1pmx
+
+_HUGE = 300.0
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -75,6 +78,34 @@ class Modulated(Demand):
     def slack(self, capacity: int) -> float:
         return math.fsum(self.stationary * [law.slack(capacity) for law in self.laws])
 
+    @property
+    def abscissa(self) -> float:
+        return min(law.abscissa for law in self.laws)
+
+    def decay_rate(self, capacity: int) -> float:
+        """The θ₀ > 0 at which the matrix of E exp(θ(A − s)) times `transition` has spectral radius 1."""
+        highest = np.array([[law.maximum - capacity for law in self.laws]], dtype=float)
+        if math.isfinite(markov.highest_sum(self.transition, highest)):
+            return math.inf
+        if not self.abscissa:
+            return 0.0
+        states = [_Cumulant(law, capacity) for law in self.laws]
+
+        def tilted(theta: float) -> tuple[FloatArray, FloatArray]:
+            logs = np.array([state(theta) for state in states])
+            logs[logs > _HUGE] = (
+                np.inf
+            )  # This counts as a radius above 1, and is refused below if it matters.
+            return np.exp(logs)[:, None] * self.transition, -np.expm1(logs)
+
+        with np.errstate(over="ignore", invalid="ignore"):
+            theta = markov.critical_tilt(tilted, min(self.abscissa, _HUGE))
+        if not 0 < theta < _HUGE or max(state(theta * (1 - 1e-12)) for state in states) > 0.99 * _HUGE:
+            raise AccuracyError(f"the decay rate of {self} at capacity {capacity} is beyond floating point")
+        for state in states:
+            state.check(theta)
+        return theta
+
     def draw(self, rng: np.random.Generator, size: int) -> IntArray:
         """The demands of consecutive periods, from a stationary start."""
         edges, states = self.transition.cumsum(axis=1)[:, :-1], np.empty(size, np.int64)
@@ -102,6 +133,33 @@ class Modulated(Demand):
             "this needs demand that is independent from period to period, and Modulated demand is not; "
             "a Queue, a Cycle and transient() take it"
         )
+
+
+class _Cumulant:
+    """ln E exp(θ(A − s)) in one state, in forms that keep their digits for small θ."""
+
+    def __init__(self, law: Demand, capacity: int) -> None:
+        self._law, self._capacity, self._slack = law.reduced, capacity, law.slack(capacity)
+        self._a, self._b = law.reduced.shape_and_scale
+        if math.isnan(self._a):
+            table = law.table(DEEPEST)
+            alive = np.flatnonzero(table.pmf)
+            self._steps, self._masses = alive + float(table.start - capacity), table.pmf[alive]
+
+    def __call__(self, theta: float) -> float:
+        if not math.isnan(self._a):
+            if (x := self._b * math.expm1(theta)) >= 1:
+                return math.inf
+            bend = self._law.mean * float(expm1mx(theta)) - self._a * scalar_log1pmx(-x, 1 - x)
+            return bend - theta * self._slack
+        centred = theta * (self._steps + self._slack)
+        if centred.max() < _HUGE:
+            return math.log1p(self._masses @ expm1mx(centred)) - theta * self._slack
+        return float(np.logaddexp.reduce(np.log(self._masses) + theta * self._steps))
+
+    def check(self, theta: float) -> None:
+        if math.isnan(self._a):
+            self._law._check_tilt(self._capacity, self._steps, self._masses, theta)
 
 
 def _checked_laws(laws: Iterable[Any]) -> tuple[Demand, ...]:

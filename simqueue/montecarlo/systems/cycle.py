@@ -5,7 +5,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from simqueue.model import DemandTable, FloatArray, InvalidInputError, Queue, System, markov
+from simqueue.model import (
+    MAX_CAPACITY,
+    DemandTable,
+    FloatArray,
+    InvalidInputError,
+    Queue,
+    System,
+    checks,
+    markov,
+)
 from simqueue.model.demand.modulated import Modulated
 from simqueue.model.schedule import Schedule
 from simqueue.model.systems.cycle import Cycle
@@ -33,6 +42,7 @@ def _of_cycle(cycle: Cycle) -> "ScheduleSimulator":
 
 @simulators.register(Modulated)
 def _of_queue(queue: Queue) -> "ScheduleSimulator":
+    checks.whole("the capacity of a simulated queue", queue.capacity, most=MAX_CAPACITY)
     return ScheduleSimulator(queue, Schedule.of([(queue.demand, queue.capacity)]))
 
 

@@ -64,10 +64,10 @@ class CycleSolver(Solver[Cycle]):
 
     def _table(self, stretch: int, level: int) -> tuple[Table, bool]:
         if not self._schedule.exceeds_capacity(FLOOR):
-            return Table(np.ones(1), None), False
+            return Table(np.ones(1)), False
         tables = Tables.of(self._schedule, FLOOR, MAX_CELLS // 4, stretch, level)
         found = self._periodic(tables, FLOOR / 1e3, whole=True)
-        return Table(found.low, found.overflow), tables.cut
+        return Table(found.low, found.overflow, tables.span), tables.cut
 
     def _periodic(self, tables: Tables, floor: float, *, whole: bool) -> Periodic:
         slack = self.system.slack * len(tables.steps)

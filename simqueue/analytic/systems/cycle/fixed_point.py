@@ -54,8 +54,12 @@ def periodic_law(
 
     def sweep(below: float, above: float) -> Sweep:
         highest = windows.highest(above, boundary)
-        kept = steps if above == floor else [_shortened(step, above / _MOST_CYCLES_TO_DRAIN) for step in steps]
-        return Sweep(kept, schedule.transition, boundary or int(highest[-1]) + 1, windows.lowest(below), highest)
+        kept = (
+            steps if above == floor else [_shortened(step, above / _MOST_CYCLES_TO_DRAIN) for step in steps]
+        )
+        return Sweep(
+            kept, schedule.transition, boundary or int(highest[-1]) + 1, windows.lowest(below), highest
+        )
 
     careful, quick = sweep(floor, floor), sweep(_SHALLOW, _SHALLOW)  # Sizes are checked before any work.
     closure = Closure(schedule.stationary)
@@ -65,7 +69,9 @@ def periodic_law(
 
     law = Series(0, schedule.stationary[None, :, None]).between(0, quick.count)
     rough, end = _measured(law, quick, Closure(schedule.stationary), None, whole=False)[:2]
-    law = _corrected(law, closure.precondition(closure.returned(end, quick.count, None) - law), quick, closure, 2e-14)
+    law = _corrected(
+        law, closure.precondition(closure.returned(end, quick.count, None) - law), quick, closure, 2e-14
+    )
     if not whole and rough.p_backlog.min() > _CLEAR_OF_ROUNDING:
         # Every period often has a backlog, so its measures need less of the far tail.
         share = min(rough.p_backlog.min(), rough.variance.min() / careful.top**2)
@@ -105,7 +111,9 @@ def _next(law: FloatArray, sweep: Sweep, closure: Closure) -> FloatArray:
     return closure.returned(deque(sweep.laws(law), maxlen=1)[0], sweep.count, None)
 
 
-def _corrected(law: FloatArray, change: FloatArray, sweep: Sweep, closure: Closure, rtol: float) -> FloatArray:
+def _corrected(
+    law: FloatArray, change: FloatArray, sweep: Sweep, closure: Closure, rtol: float
+) -> FloatArray:
     """The law without the residual for which the preconditioner proposes `change`."""
     from scipy.sparse.linalg import LinearOperator, gmres
 

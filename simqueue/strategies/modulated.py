@@ -1,0 +1,80 @@
+"""Queues with correlated demand, and the parts that they share with cycles."""
+
+import numpy as np
+from hypothesis import strategies as st
+
+from simqueue.model import Demand, FloatArray, GammaPoisson, InvalidInputError, Queue, checks, markov
+from simqueue.model.demand.modulated import Modulated
+from simqueue.strategies.laws import LAWS, law_with_mean
+from simqueue.strategies.numbers import bounds, counts, integers, loads, one_of, readable
+
+
+def modulated_queues(
+    *,
+    laws: str = "any",
+    min_capacity: int = 1,
+    max_capacity: int = 100,
+    min_rho: float = 0.3,
+    max_rho: float = 0.98,
+    min_states: int = 2,
+    max_states: int = 4,
+) -> st.SearchStrategy[Queue]:
+    """Stable queues with `Modulated` demand. A chain may be slow or periodic, and a state overloaded.
+
+    `laws` is "any" or "gamma_poisson", as for `queues`.
+    """
+    capacities = counts(*whole_bounds("capacity", min_capacity, max_capacity))
+    states = integers(*whole_bounds("states", min_states, max_states, markov.MAX_STATES))
+    return _queues(checks.choice("laws", laws, LAWS), capacities, load_bounds(min_rho, max_rho), states)
+
+
+@st.composite
+def _queues(
+    draw: st.DrawFn,
+    laws: str,
+    capacities: st.SearchStrategy[int],
+    rhos: tuple[float, float],
+    states: st.SearchStrategy[int],
+) -> Queue:
+    capacity, transition = draw(capacities), draw_transition(draw, draw(states), periodic=True)
+    [row] = draw_laws(draw, laws, markov.stationary(np.array(transition))[None], capacity, rhos)
+    return Queue(Modulated(row, transition), capacity)
+
+
+def whole_bounds(name: str, low: int, high: int, most: int = 10**15) -> tuple[int, int]:
+    least = checks.whole(f"min_{name}", low, most=most)
+    return least, checks.whole(f"max_{name}", high, least=least, most=most)
+
+
+def load_bounds(low: float, high: float) -> tuple[float, float]:
+    low, high = bounds("rho", low, high)
+    if low >= 1:
+        raise InvalidInputError(f"min_rho must be below 1, since the queue is stable, not {low:g}")
+    return low, max(low, min(high, 1 - 1e-6))
+
+
+def draw_transition(draw: st.DrawFn, states: int, *, periodic: bool) -> list[list[float]]:
+    """Each state leads to the next, which makes the chain irreducible, and perhaps to one more."""
+    rows = np.zeros((states, states))
+    leaving = [0.5, 0.2, 0.1, 0.9, 0.05, 0.02, *[1.0] * periodic]
+    for state, row in enumerate(rows):
+        leaves, further = draw(one_of(leaving)), draw(integers(1, max(1, states - 1)))
+        row[state] += 1 - leaves
+        row[(state + 1) % states] += leaves / 2
+        row[(state + further) % states] += leaves / 2
+    return rows.round(3).tolist()
+
+
+def draw_laws(
+    draw: st.DrawFn, laws: str, weights: FloatArray, capacity: int, rhos: tuple[float, float]
+) -> list[list[Demand]]:
+    """A law for each weight, such that the weighted sum of the means is a load within `rhos`."""
+    shape = np.array([[draw(readable(0.3, 3)) for _ in row] for row in weights])
+    means = shape * (draw(loads(*rhos)) * capacity / (weights * shape).sum())
+    drawn = [[law_with_mean(draw, mean, laws) for mean in row] for row in means.tolist()]
+    load = (weights * [[law.mean for law in row] for row in drawn]).sum() / capacity
+    if load >= rhos[0] * (1 + 1e-12) and load <= rhos[1] * (1 - 1e-12):
+        return drawn
+    # Laws that print briefly are up to 1% off, which these bounds cannot spare.
+    means *= sum(rhos) / 2 * capacity / (weights * means).sum()
+    return [[GammaPoisson(mean, 1) for mean in row] for row in means.tolist()]
