@@ -25,7 +25,7 @@ def cycles(
 ) -> st.SearchStrategy[Cycle]:
     """Stable cycles. A period may be overloaded, or closed; the bounds on capacity are for open ones.
 
-    With more than one state, the demands are `Modulated`. `laws` is "any" or "gamma_poisson", as for `queues`.
+    With several states, the demands are `Modulated`. `laws` is "any" or "gamma_poisson", as for `queues`.
     """
     periods = integers(*whole_bounds("periods", min_periods, max_periods, MAX_PERIODS))
     states = integers(*whole_bounds("states", min_states, max_states, markov.MAX_STATES))

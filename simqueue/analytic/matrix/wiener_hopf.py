@@ -149,7 +149,7 @@ class _Newton:
             raise AccuracyError(f"the factorisation broke down: {_TOO_CLOSE}")
         size = _radius(sizes)
         terms, *aliased = circle.terms(errors)
-        if size > _POLES_MOVE and _radius(sum(aliased)) > _MOST_ALIASING * size:
+        if size > _POLES_MOVE and _radius(aliased[0] + aliased[1]) > _MOST_ALIASING * size:
             self._refine(on_arc=_radius(aliased[1]) > _radius(aliased[0]))
             return np.ones(sizes.shape)
 
