@@ -1,0 +1,148 @@
+"""The GI/G/1 queue as a walk with steps S − T, each time drawn from a table of narrow cells."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from simqueue.model import FloatArray, InvalidInputError, System
+from simqueue.model.special import expm1mx
+from simqueue.model.systems.gg1 import GG1
+from simqueue.model.times.table import Panels
+from simqueue.montecarlo.cell_sampler import CellSampler
+from simqueue.montecarlo.cells import Cells
+from simqueue.montecarlo.samplers import TAIL_FLOOR, Sampler
+from simqueue.montecarlo.simulator import WalkSimulator, simulators
+from simqueue.montecarlo.step_law import StepLaw
+from simqueue.montecarlo.walk import Walk, walk_of, walks
+
+_MOST_CUT = 1e-6
+_GAP_QUANTILES = special.expit(np.sinh(np.linspace(-3.4, 3.4, 600)))
+
+
+@walks.register(GG1)
+class TimesWalk(Walk):
+    """A heavy-tailed service time is cut off where 1e-14 of it is left, which gives the walk a θ₀."""
+
+    def __init__(self, system: GG1) -> None:
+        self._system, self.descent = system, system.slack
+        self.theta = self.ascent = math.inf
+        if system.never_backlogged:
+            return
+        table = system.service.table
+        count = len(table.edges) - 1 if system.service.abscissa else np.count_nonzero(table.at_edges[0] > TAIL_FLOOR)
+        self._panels = Panels(*(array[:count] for array in table.panels))
+        if table.mean_excess(self._panels.right[-1:]) > _MOST_CUT * system.slack:
+            raise InvalidInputError(
+                f"the service time {system.service} has too heavy a tail to simulate: times too rare to be "
+                "drawn would change the result; solve() and distribution() have no such limit"
+            )
+        self.theta = self._root()
+        if math.isfinite(self.theta):
+            self.ascent = sum(cells.mean for cells in self._tilted)
+
+    def sampler(self, draws: float, *, tilted: bool = False) -> Sampler:
+        return self._samplers[tilted]
+
+    def exceedance_ratio(self, gaps: FloatArray) -> FloatArray:
+        """Summed over the cells of the time that varies less, at some of the gaps if there are many."""
+        outer, inner = sorted(self._tilted, key=lambda cells: (cells.widths.any(), cells.variance))
+        nodes = gaps if len(gaps) <= 2 * len(_GAP_QUANTILES) else np.unique(np.quantile(gaps, [0, *_GAP_QUANTILES, 1], method="nearest"))
+        sums = np.array([
+            [inner.beyond(node - outer.centres, theta) @ outer.masses for theta in (self.theta, 0)] for node in nodes
+        ])
+        weights = sums[:, 0] / np.maximum(sums[:, 1], 1e-300)
+        return np.interp(gaps, nodes, weights) * np.exp(-self.theta * gaps)
+
+    def require_light_tail(self) -> None:
+        if not self._system.service.abscissa:
+            raise InvalidInputError(
+                f"importance sampling tilts by E exp(θS), which the heavy-tailed {self._system.service} "
+                "does not have; use distribution()"
+            )
+
+    def unseen_share(self, periods: int) -> float:
+        service = self._system.service
+        if math.isinf(service.third_moment):
+            raise InvalidInputError(
+                f"Var W is infinite, because the third moment of {service} is, so no run supports an "
+                "interval; solve() still gives the mean"
+            )
+        table = service.table
+        seen = table.edges[np.count_nonzero(table.at_edges[0] * periods >= 3) - 1 :][:2].mean()
+        points, masses = table.rule
+        cubes = masses * (np.maximum(points - service.mean, 0) / service.mean) ** 3
+        whole = table.excess(3, service.mean, service.mean)
+        return 1 - float(cubes[points <= seen].sum()) / whole if whole and math.isinf(service.high) else 0.0
+
+    def step_law(self) -> StepLaw:
+        system = self._system
+        mean, variance = -system.slack, system.sigma**2
+        third = system.service.third_moment - system.interarrival.third_moment
+        up, down = (StepLaw((0, 0, 0), cells.centres, cells.masses).sketch for cells in self._plain)
+        moments = mean, variance + mean**2, third + 3 * mean * variance + mean**3
+        return StepLaw(moments, np.add.outer(up[0], down[0]).ravel(), np.outer(up[1], down[1]).ravel())
+
+    def cumulant(self, theta: float) -> float:
+        """K(θ) of the walk as it is simulated."""
+        offsets, masses = self._service_rule
+        exponents = theta * offsets
+        up = float(special.logsumexp(exponents + np.log(masses)))
+        if up < 0.1 and exponents[-1] < 700:
+            up = math.log1p(masses @ expm1mx(exponents))
+        return up + self._system.interarrival.cumulants(-theta).value - theta * self.descent
+
+    @cached_property
+    def _service_rule(self) -> tuple[FloatArray, FloatArray]:
+        points, masses = self._panels.points.ravel(), self._panels.masses.ravel()
+        return points[masses > 0] - self._system.service.mean, masses[masses > 0]
+
+    def _root(self) -> float:
+        from scipy.optimize import brentq
+
+        low = high = 1 / self._system.service.mean
+        while self.cumulant(high) < 0:
+            if high * self._system.service.mean > 1e30:  # No step upward is likely enough to be in the tables.
+                return math.inf
+            low, high = high, 4 * high
+        while self.cumulant(low) >= 0:
+            low, high = low / 4, low
+        return brentq(lambda theta: self.cumulant(theta) / theta, low, high, xtol=1e-300, maxiter=500)
+
+    @cached_property
+    def _plain(self) -> tuple[Cells, Cells]:
+        return self._cells(0)
+
+    @cached_property
+    def _tilted(self) -> tuple[Cells, Cells]:
+        return self._cells(self.theta)
+
+    @cached_property
+    def _samplers(self) -> list[Sampler]:
+        return [CellSampler(*self._plain), *([CellSampler(*self._tilted)] if math.isfinite(self.theta) else [])]
+
+    def _cells(self, theta: float) -> tuple[Cells, Cells]:
+        """Of S and of −T."""
+        system = self._system
+        cells = Cells.of(self._panels, theta), Cells.of(system.interarrival.table.panels, -theta)
+        times = system.service, system.interarrival
+        pair = [replace(c, widths=0 * c.widths) if time.discrete else c for c, time in zip(cells, times, strict=True)]
+        if system.span:
+            # A step with trailing zero bits adds up exactly, so a wait that should be 0 is not 1e-17.
+            bits = min(max(41 - math.log2(1 + system.interarrival.mean / system.span), 24), 40)
+            grain = 2.0 ** math.floor(math.log2(system.span) - bits)
+            span, origin = grain * math.floor(system.span / grain), system.service.table.corners[0]
+            pair = [replace(c, centres=span * np.rint((c.centres - origin) / system.span)) for c in pair]
+        return pair[0], pair[1].negated()
+
+
+@simulators.register(GG1)
+class TimesSimulator(WalkSimulator):
+    def __init__(self, system: System) -> None:
+        super().__init__(system)
+        # Rare long gaps make σ huge, or infinite, while the queue still forgets its past quickly.
+        walk = walk_of(system)
+        if isinstance(walk, TimesWalk) and math.isfinite(walk.theta):
+            self._hedge = min(max(self._hedge, math.sqrt(-2 * walk.cumulant(walk.theta / 2))), 0.5)
