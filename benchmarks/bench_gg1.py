@@ -12,7 +12,7 @@ from scipy import stats
 import simqueue as sq
 from benchmarks.bench_simulation import numpy_scan
 from benchmarks.harness import Ratio, best_times
-from simqueue.montecarlo.walk import _remembered
+from simqueue.montecarlo.walk import forget_walks
 
 CUSTOMERS, NUMPY_CUSTOMERS = 10**8, 2**23
 SCALE = 0.9 * np.exp(-0.125)
@@ -38,7 +38,7 @@ QUEUES: dict[str, tuple[Any, Any, Any]] = {
 
 
 def ours(between: Any, service: Any) -> None:
-    _remembered.cache_clear()  # Building the tables is timed too.
+    forget_walks()  # Building the tables is timed too.
     sq.simulate(sq.GG1(between, service), CUSTOMERS, rng=1)
 
 
@@ -100,4 +100,6 @@ def run() -> Iterator[Ratio]:
     ):
         light, heavy = best_times(*(partial(solve, between, unit_mean(rho)) for rho in (0.5, 0.9999)))
         detail = f"{heavy * 1e3:.1f} ms against {light * 1e3:.1f} ms"
-        yield Ratio(f"solve a GG1 at ρ = 0.9999 over ρ = 0.5, {name} service", heavy / light, at_most=2, detail=detail)
+        yield Ratio(
+            f"solve a GG1 at ρ = 0.9999 over ρ = 0.5, {name} service", heavy / light, at_most=2, detail=detail
+        )

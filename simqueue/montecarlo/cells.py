@@ -45,7 +45,9 @@ class Cells:
                 continue
             places, resampling = _subdivision(count)
             weights = np.maximum(shares[chosen] @ resampling, 1e-300)
-            weights = (weights * (totals[chosen] / weights.sum(axis=1))[:, None]).reshape(-1, count, len(_NODES))
+            weights = (weights * (totals[chosen] / weights.sum(axis=1))[:, None]).reshape(
+                -1, count, len(_NODES)
+            )
             masses = weights.sum(axis=2) + 1e-300
             means = (weights * places).sum(axis=2) / masses
             spreads = np.sqrt(12 * (weights * (places - means[..., None]) ** 2).sum(axis=2) / masses)
@@ -79,7 +81,9 @@ class Cells:
             found = np.interp(levels, edges, np.repeat(tails, 2)[1:-1])
         else:
             found = tails[np.searchsorted(starts, levels, "right")]
-        return np.exp(np.minimum(found + theta * (levels - starts[0]), 0)) * (levels < starts[-1] + self.widths[-1])
+        return np.exp(np.minimum(found + theta * (levels - starts[0]), 0)) * (
+            levels < starts[-1] + self.widths[-1]
+        )
 
 
 @cache

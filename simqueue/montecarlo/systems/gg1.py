@@ -32,7 +32,11 @@ class TimesWalk(Walk):
         if system.never_backlogged:
             return
         table = system.service.table
-        count = len(table.edges) - 1 if system.service.abscissa else np.count_nonzero(table.at_edges[0] > TAIL_FLOOR)
+        count = (
+            len(table.edges) - 1
+            if system.service.abscissa
+            else np.count_nonzero(table.at_edges[0] > TAIL_FLOOR)
+        )
         self._panels = Panels(*(array[:count] for array in table.panels))
         if table.mean_excess(self._panels.right[-1:]) > _MOST_CUT * system.slack:
             raise InvalidInputError(
@@ -49,10 +53,17 @@ class TimesWalk(Walk):
     def exceedance_ratio(self, gaps: FloatArray) -> FloatArray:
         """Summed over the cells of the time that varies less, at some of the gaps if there are many."""
         outer, inner = sorted(self._tilted, key=lambda cells: (cells.widths.any(), cells.variance))
-        nodes = gaps if len(gaps) <= 2 * len(_GAP_QUANTILES) else np.unique(np.quantile(gaps, [0, *_GAP_QUANTILES, 1], method="nearest"))
-        sums = np.array([
-            [inner.beyond(node - outer.centres, theta) @ outer.masses for theta in (self.theta, 0)] for node in nodes
-        ])
+        nodes = (
+            gaps
+            if len(gaps) <= 2 * len(_GAP_QUANTILES)
+            else np.unique(np.quantile(gaps, [0, *_GAP_QUANTILES, 1], method="nearest"))
+        )
+        sums = np.array(
+            [
+                [inner.beyond(node - outer.centres, theta) @ outer.masses for theta in (self.theta, 0)]
+                for node in nodes
+            ]
+        )
         weights = sums[:, 0] / np.maximum(sums[:, 1], 1e-300)
         return np.interp(gaps, nodes, weights) * np.exp(-self.theta * gaps)
 
@@ -104,7 +115,9 @@ class TimesWalk(Walk):
 
         low = high = 1 / self._system.service.mean
         while self.cumulant(high) < 0:
-            if high * self._system.service.mean > 1e30:  # No step upward is likely enough to be in the tables.
+            if (
+                high * self._system.service.mean > 1e30
+            ):  # No step upward is likely enough to be in the tables.
                 return math.inf
             low, high = high, 4 * high
         while self.cumulant(low) >= 0:
@@ -121,14 +134,20 @@ class TimesWalk(Walk):
 
     @cached_property
     def _samplers(self) -> list[Sampler]:
-        return [CellSampler(*self._plain), *([CellSampler(*self._tilted)] if math.isfinite(self.theta) else [])]
+        return [
+            CellSampler(*self._plain),
+            *([CellSampler(*self._tilted)] if math.isfinite(self.theta) else []),
+        ]
 
     def _cells(self, theta: float) -> tuple[Cells, Cells]:
         """Of S and of −T."""
         system = self._system
         cells = Cells.of(self._panels, theta), Cells.of(system.interarrival.table.panels, -theta)
         times = system.service, system.interarrival
-        pair = [replace(c, widths=0 * c.widths) if time.discrete else c for c, time in zip(cells, times, strict=True)]
+        pair = [
+            replace(c, widths=0 * c.widths) if time.discrete else c
+            for c, time in zip(cells, times, strict=True)
+        ]
         if system.span:
             # A step with trailing zero bits adds up exactly, so a wait that should be 0 is not 1e-17.
             bits = min(max(41 - math.log2(1 + system.interarrival.mean / system.span), 24), 40)
