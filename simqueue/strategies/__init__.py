@@ -4,18 +4,11 @@ Values are spread evenly over the orders of magnitude, have few digits, and shri
 failing example is small and easy to read. Every bound is inclusive.
 """
 
-from importlib import import_module
-from typing import Any
-
+from simqueue.strategies.cycle import cycles
+from simqueue.strategies.gg1 import gg1s
 from simqueue.strategies.laws import demands
+from simqueue.strategies.loss_queue import loss_queues
+from simqueue.strategies.modulated import modulated_queues
 from simqueue.strategies.queue import queues
 
-__all__ = ["demands", "queues"]
-
-_MODULES = {"gg1s": "gg1", "cycles": "cycle", "modulated_queues": "modulated", "loss_queues": "loss_queue"}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module 'simqueue.strategies' has no attribute {name!r}")
-    return getattr(import_module(f"simqueue.strategies.{_MODULES[name]}"), name)
+__all__ = ["cycles", "demands", "gg1s", "loss_queues", "modulated_queues", "queues"]
