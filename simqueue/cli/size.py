@@ -1,6 +1,5 @@
 """`simqueue size`"""
 
-import re
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -8,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from simqueue.cli import demand_file as shared
-from simqueue.cli import options
+from simqueue.cli import options, targets
 from simqueue.model import InvalidInputError
 
 if TYPE_CHECKING:
@@ -23,8 +22,10 @@ def size(
     b: options.Scale = None,
     mean: options.Mean = None,
     variance: options.Variance = None,
-    p_backlog: Annotated[float | None, typer.Option(help="Target: the most that P(Q>0) may be.")] = None,
-    mean_backlog: Annotated[float | None, typer.Option(help="Target: the most that E Q may be.")] = None,
+    p_backlog: targets.PBacklog = None,
+    mean_backlog: targets.MeanBacklog = None,
+    service_level: targets.ServiceLevel = None,
+    within: Annotated[int | None, typer.Option(help="... within so many periods after its own.")] = None,
     quantile: Annotated[float | None, typer.Option(help="Target: this quantile of the backlog ...")] = None,
     max_backlog: Annotated[float | None, typer.Option(help="... is at most this.")] = None,
     capacity_cost: Annotated[
@@ -43,12 +44,17 @@ def size(
     from simqueue.planning.sizing import size_for
     from simqueue.planning.targets import Target
 
-    try:
-        target = Target.of(p_backlog, mean_backlog, quantile, max_backlog, capacity_cost, backlog_cost)
-    except InvalidInputError as error:
-        raise InvalidInputError(
-            re.sub(r"\b(\w+_\w+|quantile)\b", lambda name: shared.flag(name[0]), str(error))
-        ) from None
+    with targets.named_as_flags():
+        target = Target.of(
+            p_backlog=p_backlog,
+            mean_backlog=mean_backlog,
+            service_level=service_level,
+            within=within,
+            quantile=quantile,
+            max_backlog=max_backlog,
+            capacity_cost=capacity_cost,
+            backlog_cost=backlog_cost,
+        )
     if (file is None) == all(value is None for value in (a, b, mean, variance)):
         raise InvalidInputError(
             "give either a FILE, or the demand as --mean and --variance or as --a and --b"

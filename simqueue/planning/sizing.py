@@ -22,6 +22,7 @@ from simqueue.planning.fitting import Fit, influences
 from simqueue.planning.observed import present
 from simqueue.planning.patterns import find_patterns
 from simqueue.planning.targets import Target
+from simqueue.planning.waiting import late_share
 
 _BATCHES = 12
 _DIRECTIONS = 16
@@ -62,6 +63,8 @@ def size(
     *,
     p_backlog: float | None = None,
     mean_backlog: float | None = None,
+    service_level: float | None = None,
+    within: int | None = None,
     quantile: float | None = None,
     max_backlog: float | None = None,
     capacity_cost: float | None = None,
@@ -69,24 +72,33 @@ def size(
 ) -> Sizing:
     """The least capacity that meets one target, exactly.
 
-    The target is P(Q > 0) ≤ `p_backlog`; or E Q ≤ `mean_backlog`; or that the backlog's `quantile` is at
+    The target is P(Q > 0) ≤ `p_backlog`; or E Q ≤ `mean_backlog`; or that a share `service_level` of demand
+    is served at most `within` periods after the one it came in; or that the backlog's `quantile` is at
     most `max_backlog`; or the least `capacity_cost`·s + `backlog_cost`·E Q. Given the result of `fit`
     in place of a law, it adds a 95% interval for the capacity.
     """
-    return size_for(
-        demand, Target.of(p_backlog, mean_backlog, quantile, max_backlog, capacity_cost, backlog_cost)
+    target = Target.of(
+        p_backlog=p_backlog,
+        mean_backlog=mean_backlog,
+        service_level=service_level,
+        within=within,
+        quantile=quantile,
+        max_backlog=max_backlog,
+        capacity_cost=capacity_cost,
+        backlog_cost=backlog_cost,
     )
+    return size_for(demand, target)
 
 
 def size_for(source: Demand | Fit, target: Target) -> Sizing:
     demand = source.demand if isinstance(source, Fit) else checked_demand(source)
-    capacity = _least(demand, target)
+    capacity = least_capacity(demand, target)
     proposals = {"classical": (demand, "classical")}
     if demand.mean:
         proposals = {"poisson": (Poisson(demand.mean), "classical"), **proposals}
-    capacities = {name: _least(law, target, method) for name, (law, method) in proposals.items()}
+    capacities = {name: least_capacity(law, target, method) for name, (law, method) in proposals.items()}
     with suppress(InvalidInputError):  # The robust formula refuses the laws that it was not derived for.
-        capacities["robust"] = _least(demand, target, "robust")
+        capacities["robust"] = least_capacity(demand, target, "robust")
     rules = {name: candidate(demand, target, proposed) for name, proposed in capacities.items()}
     interval = _interval(source, target, capacity) if isinstance(source, Fit) else None
     return Sizing(
@@ -97,17 +109,23 @@ def size_for(source: Demand | Fit, target: Target) -> Sizing:
 def candidate(demand: Demand, target: Target, capacity: int) -> Candidate:
     queue = Queue(demand, capacity)
     exact = solve(queue)
-    measured = (
+    value = (
         getattr(exact, target.measure.name)
         if target.measure.name in BASIC_MEASURES
-        else Evaluator(queue)(target.measure)
+        else measured(queue, target)
     )
-    return Candidate(capacity, target.score(capacity, measured), **vars(exact))
+    return Candidate(capacity, target.score(capacity, value), **vars(exact))
 
 
-def _least(demand: Demand, target: Target, method: str = "auto") -> int:
+def measured(queue: Queue, target: Target, method: str = "auto") -> float:
+    if target.within is not None:
+        return late_share(queue, target.within, method)
+    return Evaluator(queue, method)(target.measure)
+
+
+def least_capacity(demand: Demand, target: Target, method: str = "auto") -> int:
     return target.least_capacity(
-        lambda capacity: Evaluator(Queue(demand, capacity), method)(target.measure),
+        lambda capacity: measured(Queue(demand, capacity), target, method),
         floor=least_stable_capacity(demand),
         guess=demand.mean + demand.std,
         step=demand.std / 2,
@@ -129,5 +147,5 @@ def _interval(fitted: Fit, target: Target, capacity: int) -> tuple[int, int]:
     for of_mean, of_dispersion in np.exp(np.clip(shifts, -5, 5)).T:
         mean = fitted.mean * of_mean
         law = GammaPoisson.from_moments(mean, mean * max(1, (1 + fitted.b) * of_dispersion))
-        capacities.append(_least(law, target))
+        capacities.append(least_capacity(law, target))
     return min(capacities), max(capacities)

@@ -55,7 +55,7 @@ def sizing_figure(
         sizing.capacity, sizing.achieved, linestyle="", markersize=9, label="exact", **method_style("exact")
     )
     if not target.costs:
-        ax.axhline(target.limit, color="0.4", linestyle=":", label="target")
+        ax.axhline(target.stated(target.limit), color="0.4", linestyle=":", label="target")
     if min(predicted) > 0 and max(predicted) > 30 * min(predicted):
         ax.set_yscale("log", nonpositive="mask")
     ax.set(xlabel="Capacity", ylabel=target.quantity[0].upper() + target.quantity[1:])
