@@ -17,11 +17,6 @@ _LEAST_PERIODS = 12
 _LEAST_CORRELATION, _LEAST_SHARE, _LEAST_DRIFT = 0.05, 0.01, 0.15
 _DAY = 86_400
 
-_CYCLE_EFFECT = (
-    "Busy periods come in a row, so backlogs pile up at the peak and the model misjudges them; "
-    "size the busy and the quiet periods apart."
-)
-
 
 class Pattern(NamedTuple):
     kind: str
@@ -118,11 +113,7 @@ def _cycle(series: FloatArray, length: int, kind: str, name: str, of: str = "the
     if _cycle_test(series, length)[1] > _LEVEL:
         return None
     share = np.nanvar(_phase_means(series, length)[0]) / np.nanvar(series)
-    return (
-        Pattern(kind, f"{name} explains {share:.0%} of {of}. {_CYCLE_EFFECT}")
-        if share >= _LEAST_SHARE
-        else None
-    )
+    return Pattern(kind, f"{name} explains {share:.0%} of {of}.") if share >= _LEAST_SHARE else None
 
 
 def _trend(series: FloatArray) -> Pattern | None:
@@ -143,5 +134,5 @@ def _trend(series: FloatArray) -> Pattern | None:
     return Pattern(
         "trend",
         f"A trend: demand {direction} by {abs(change) / counts.mean():.0%} of its mean over the series. "
-        f"The fit averages over that, so the capacity is {verdict} for the end of it; fit recent periods.",
+        f"The fit averages over that, so the capacity is {verdict} for the end of it.",
     )
