@@ -8,6 +8,7 @@ import typer
 
 from simqueue._version import __version__
 from simqueue.cli.fit import fit
+from simqueue.cli.plan import plan
 from simqueue.cli.run import run
 from simqueue.cli.simulate import simulate
 from simqueue.cli.size import size
@@ -19,7 +20,7 @@ from simqueue.model import SimqueueError
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (run, table, solve, simulate, validate, fit, size):
+for command in (run, table, solve, simulate, validate, fit, size, plan):
     app.command()(command)
 
 
