@@ -103,13 +103,13 @@ def _estimates(measures: FloatArray, controls: FloatArray, steps: _Steps) -> dic
         return {}
     fits = measures @ solver.T
     values, all_slopes = fits[:, 0], fits[:, 1:] / scales
-    # Each chain stands for its own noise (HC2): those that met a long backlog are far out, and noisy.
-    all_influences = (measures - fits @ design) * (chains * solver[0] / np.sqrt(1 - leverages))
+    # The jackknife's errors, since the chains that met a long backlog are both far out and noisy.
+    all_influences = (measures - fits @ design) * (chains * solver[0] / (1 - leverages))
 
     def spread(*mix: float) -> tuple[FloatArray, float] | None:
         influences, slopes = mix @ all_influences, mix @ all_slopes
         # One idle period more than was seen, which keeps the interval open where the fit is perfect.
-        idle = np.abs(slopes) @ steps.usual_idle[:count]
+        idle = np.abs(slopes * steps.usual_idle[:count]).max()
         rounding = _ROUNDING * (idle + np.abs(mix) @ np.abs(values))
         error = math.hypot(math.sqrt(influences @ influences) / chains, idle / steps.periods, rounding)
         return (influences, error) if steps.lumpiness(mix, slopes, error) <= _MOST_LUMPINESS else None
@@ -127,6 +127,6 @@ def _estimates(measures: FloatArray, controls: FloatArray, steps: _Steps) -> dic
 
 
 def _positive(value: float, influences: FloatArray, error: float) -> Estimate:
-    """What the controls leave may lean to either side. The lower end is on the log scale, to stay above 0."""
+    """What the controls leave may lean to either side."""
     below, above = hall_reaches(influences)
-    return Estimate(value, error, value * math.exp(-below * error / value), value + above * error)
+    return Estimate(value, error, max(value - below * error, 0.0), value + above * error)
