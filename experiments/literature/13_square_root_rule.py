@@ -1,4 +1,4 @@
-"""In Erlang's delay model, R + β√R misses the least capacity by a bounded number: its relative error is O(1/R).
+"""For Erlang C, R + β√R misses the least capacity by a bounded number: its relative error is O(1/R).
 
 Credit: Borst, Mandelbaum and Reiman 2004; Janssen, van Leeuwaarden and Zwart 2011
 """
