@@ -5,11 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 from simqueue._version import __version__
 from simqueue.model import (
+    GG1,
     AccuracyError,
+    Cycle,
     GammaPoisson,
     GaussianWalk,
     InvalidInputError,
+    LossQueue,
     MixedPoisson,
+    Modulated,
     Poisson,
     PowerLaw,
     Queue,
@@ -20,17 +24,23 @@ from simqueue.model import (
 )
 
 if TYPE_CHECKING:
-    from simqueue.analytic import approximate, distribution, solve, transient
+    from simqueue.analytic import approximate, distribution, solve, sweep, transient
     from simqueue.montecarlo import estimate_tail, sample, simulate
-    from simqueue.planning import fit, replay, size
-    from simqueue.validation import compare, convergence, falsify
+    from simqueue.planning import backtest, fit, plan, replay, size
+    from simqueue.reading import read_counts
+    from simqueue.runner.api import run
+    from simqueue.validation import compare, convergence, falsify, worst_case
 
 __all__ = [
+    "GG1",
     "AccuracyError",
+    "Cycle",
     "GammaPoisson",
     "GaussianWalk",
     "InvalidInputError",
+    "LossQueue",
     "MixedPoisson",
+    "Modulated",
     "Poisson",
     "PowerLaw",
     "Queue",
@@ -40,33 +50,34 @@ __all__ = [
     "UnstableQueueError",
     "__version__",
     "approximate",
+    "backtest",
     "compare",
     "convergence",
     "distribution",
     "estimate_tail",
     "falsify",
     "fit",
+    "plan",
+    "read_counts",
     "replay",
+    "run",
     "sample",
     "simulate",
     "size",
     "solve",
+    "sweep",
     "transient",
+    "worst_case",
 ]
 
 # Loaded on first use, so that `import simqueue` does not pay for Numba, pandas or Hypothesis.
 _LAZY = {
     "analytic": ("approximate", "distribution", "solve", "sweep", "transient"),
-    "model.demand.modulated": ("Modulated",),
-    "model.systems.cycle": ("Cycle",),
-    "model.systems.gg1": ("GG1",),
-    "model.systems.loss_queue": ("LossQueue",),
     "montecarlo": ("estimate_tail", "sample", "simulate"),
     "planning": ("backtest", "fit", "plan", "replay", "size"),
     "reading": ("read_counts",),
     "runner.api": ("run",),
-    "validation": ("compare", "convergence", "falsify"),
-    "validation.worst": ("worst_case",),
+    "validation": ("compare", "convergence", "falsify", "worst_case"),
 }
 
 

@@ -4,6 +4,7 @@ from simqueue.model.arrays import ComplexArray, FloatArray, IntArray
 from simqueue.model.demand.base import Demand, DemandTable
 from simqueue.model.demand.gamma_poisson import GammaPoisson, Poisson
 from simqueue.model.demand.mixed_poisson import MixedPoisson
+from simqueue.model.demand.modulated import Modulated
 from simqueue.model.demand.tabulated import Tabulated
 from simqueue.model.errors import (
     AccuracyError,
@@ -16,15 +17,20 @@ from simqueue.model.measures import Measure
 from simqueue.model.regimes import PowerLaw
 from simqueue.model.results import Estimate, Performance
 from simqueue.model.systems.base import BASIC_MEASURES, Parameters, System, checked_system
+from simqueue.model.systems.cycle import Cycle
 from simqueue.model.systems.gaussian_walk import GaussianWalk
+from simqueue.model.systems.gg1 import GG1
+from simqueue.model.systems.loss_queue import LossQueue
 from simqueue.model.systems.queue import MAX_CAPACITY, MAX_EXACT_CAPACITY, Queue, least_stable_capacity
 
 __all__ = [
     "BASIC_MEASURES",
+    "GG1",
     "MAX_CAPACITY",
     "MAX_EXACT_CAPACITY",
     "AccuracyError",
     "ComplexArray",
+    "Cycle",
     "Demand",
     "DemandTable",
     "Estimate",
@@ -33,8 +39,10 @@ __all__ = [
     "GaussianWalk",
     "IntArray",
     "InvalidInputError",
+    "LossQueue",
     "Measure",
     "MixedPoisson",
+    "Modulated",
     "Parameters",
     "Performance",
     "Poisson",
