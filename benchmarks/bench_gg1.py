@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
 from typing import Any
 
 import ciw
@@ -103,3 +104,22 @@ def run() -> Iterator[Ratio]:
         yield Ratio(
             f"solve a GG1 at ρ = 0.9999 over ρ = 0.5, {name} service", heavy / light, at_most=2, detail=detail
         )
+
+    yield from closed_forms()
+
+
+def closed_forms() -> Iterator[Ratio]:
+    """`klb` against `uniform` on Gamma times, without Poisson arrivals, for which `klb` is exact."""
+    scvs = [1 / 16, 1 / 8, 1 / 4, 1 / 2, 2, 4, 8, 16]
+    for rho in (0.3, 0.5, 0.7, 0.9, 0.99):
+        errors = []
+        for arrival, service in product(scvs, [*scvs, 1]):
+            queue = sq.GG1(stats.gamma(1 / arrival, scale=arrival), stats.gamma(1 / service, scale=rho * service))
+            exact = sq.solve(queue).mean
+            errors.append([abs(sq.approximate(queue, name).mean / exact - 1) for name in ("klb", "uniform")])
+        klb, uniform = np.array(errors).T
+        detail = (
+            f"{np.median(klb):.2%} against {np.median(uniform):.2%}; worst {klb.max():.1%} against "
+            f"{uniform.max():.1%}; uniform is closer in {np.sum(uniform < klb)} of {len(klb)}"
+        )
+        yield Ratio(f"median error of E W, klb over uniform, at ρ = {rho}", np.median(klb) / np.median(uniform), detail=detail)

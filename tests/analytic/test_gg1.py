@@ -164,6 +164,38 @@ def test_the_law_has_the_mean_and_does_not_depend_on_earlier_calls():
     assert law.sf(0.4) == first
 
 
+def test_a_law_with_hundreds_of_kinks_against_erlangs_series():
+    """For Poisson arrivals, P(W ≤ x) = (1 − ρ) Σ_k P(A(k − x) = k), for the work A(t) that comes in t."""
+    rate, chance = mpmath.mpf(1) / 40, mpmath.mpf(1) / 25
+
+    def cdf(x):
+        total = mpmath.exp(rate * x)
+        for k in range(1, int(x) + 1):
+            y = rate * (k - mpmath.mpf(x))
+            ways = (math.comb(k - 1, n - 1) * (y * chance / (1 - chance)) ** n / math.factorial(n) for n in range(1, k + 1))
+            total += mpmath.exp(-y) * (1 - chance) ** k * sum(ways)
+        return (1 - rate / chance) * total
+
+    levels = [1, 30.5, 77]
+    with mpmath.workdps(40):
+        expected = [float(1 - cdf(x)) for x in levels]
+    assert sq.distribution(sq.GG1(stats.expon(scale=40), stats.geom(0.04))).sf(levels) == close(expected, 1e-6)
+
+
+def test_kinks_too_many_for_a_polynomial_to_show():
+    """At 30 the slope of P(W > x) jumps by P(W = 0) P(T = 120)/150, as the end of S passes an atom of T."""
+    law = sq.distribution(sq.GG1(stats.geom(0.01), stats.uniform(0, 150)))
+    below, at, above = law.sf([29.5, 30, 30.5])
+    trend = (law.sf(29) - 2 * at + law.sf(31)) / 4
+    assert below - 2 * at + above - trend == close(law.pmf(0) * stats.geom.pmf(120, 0.01) / 150 / 4, 0.05)
+
+
+def test_a_histogram_with_lone_bins():
+    law = stats.rv_histogram(np.histogram(np.random.default_rng(1).gamma(2, size=10**5), 400))(scale=0.3)
+    expected = pollaczek_khinchine(law.mean(), *(law.moment(k) for k in (1, 2, 3)))
+    assert measures(sq.solve(sq.GG1(stats.expon(), law))) == close(expected, 1e-7)
+
+
 def test_a_simple_walk_on_any_step():
     queue = sq.GG1(0.2, stats.rv_discrete(values=([0.1, 0.3], [0.6, 0.4])))
     assert measures(sq.solve(queue)) == close([0.2, 0.06, 2 / 3, 1 / 3], 1e-12)

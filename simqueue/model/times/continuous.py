@@ -8,7 +8,7 @@ from simqueue.model.arrays import FloatArray
 from simqueue.model.errors import AccuracyError
 from simqueue.model.scipy_law import ScipyLaw
 from simqueue.model.times.base import Time
-from simqueue.model.times.table import Panels, PowerTail, TimeTable
+from simqueue.model.times.table import ORDER, Panels, PowerTail, TimeTable
 from simqueue.model.times.tabulation import Fit, Outline, fit_density
 
 _MOST_MISSING = 1e-8
@@ -27,7 +27,7 @@ class ContinuousTime(Time):
         self.variance = _tidier(self.table.moment(2, self.mean, mean) * mean**2, law.variance)
 
     def _tabulate(self) -> TimeTable:
-        outlines = [Outline(law.low, law.high, law.mean, math.sqrt(abs(law.variance))) for law in self._parts]
+        outlines = [_outline(law) for law in self._parts]
         return table_of(fit_density(self._law.density, self._law.cdf, outlines), outlines)
 
     def log_density(self, x: FloatArray) -> FloatArray:
@@ -39,11 +39,22 @@ def table_of(fit: Fit, parts: list[Outline]) -> TimeTable:
     if not abs(total - 1) < _MOST_MISSING:
         raise AccuracyError(f"its density integrates to {total:.10g}, or has a spike too narrow to find")
     left, right, before, after, points, masses = fit.panels
+    if math.isinf(max(part.high for part in parts)) and not fit.tail.mass:
+        cubes = (masses * (points / right[-1]) ** 3)[masses > 0]
+        if cubes[-ORDER:].sum() > 1e-9 * cubes.sum():
+            raise AccuracyError("SciPy's density drops to 0 while its tail still matters")
     panels = Panels(left, right, before / total, after / total, points, masses / total)
-    ends = np.array([end for part in parts for end in (part.low, part.high)])
+    ends = np.array([end for part in parts for end in (part.low, part.high, *part.jumps)])
     corners = np.union1d(ends[(ends >= left[0]) & (ends <= right[-1])], fit.kinks)
     tail = PowerTail(fit.tail.mass / total, fit.tail.power)
     return TimeTable(panels, tail, corners, max(fit.error / 10, abs(total - 1)))
+
+
+def _outline(law: ScipyLaw) -> Outline:
+    # A lone bin in the tail of an `rv_histogram` could fall between all the nodes.
+    bins = getattr(getattr(law.law, "dist", law.law), "_hbins", None)
+    jumps = () if bins is None else tuple(np.interp(bins, bins[[0, -1]], [law.low, law.high]))
+    return Outline(law.low, law.high, law.mean, math.sqrt(abs(law.variance)), jumps)
 
 
 def _tidier(computed: float, given: float) -> float:

@@ -32,6 +32,8 @@ class Outline(NamedTuple):
     high: float
     mean: float
     std: float
+    jumps: tuple[float, ...] = ()
+    """Where the density is known to jump."""
 
 
 class Fit(NamedTuple):
@@ -59,9 +61,11 @@ def fit_density(
         # A density of exp(−L) has lost L roundings, and a node is only known to the last bit of x.
         allowed = tolerance * beyond * (1 + np.log(beyond) ** 2 / 10) + 8 * _EPS * right * np.ptp(values, 1)
         split = (misfit * width > allowed) & (width > 64 * _EPS * right) & (left > edges[0])
+        if len(left) + 3 * split.sum() > _CROWDED / 10:  # Noise that no tail or moment can feel may stay.
+            split &= (beyond > 1e-45) | (beyond * (right / parts[0].mean) ** 3 > 1e-20)
         if not split.any():
             break
-        if len(left) + 3 * split.sum() > _CROWDED:
+        if len(left) + 3 * split.sum() > _CROWDED + len(edges):
             tolerance *= 10
             if tolerance > _WORST:
                 raise AccuracyError(f"its density is too rough to fit with {_CROWDED:,} polynomials")
@@ -89,7 +93,7 @@ def fit_density(
 
 def _sample(density: Function, left: FloatArray, right: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The density at the nodes, and the misfit. That includes the ends, which no node comes close to."""
-    nudge = np.maximum(1e-15 * (right - left), _EPS * right)
+    nudge = np.maximum(1e-15 * (right - left), 4 * _EPS * right)
     sampled = density(np.column_stack([nodes_of(left, right), left + nudge, right - nudge]))
     values = sampled[:, :ORDER]
     at_ends = np.abs(values @ _AT_ENDS - sampled[:, ORDER:]).max(axis=1) / ORDER**2
@@ -105,7 +109,7 @@ def _first_edges(density: Function, parts: Sequence[Outline]) -> tuple[FloatArra
     for part in parts:
         inward, outward = 2.0 ** np.arange(-52, 1), 2.0 ** np.arange(-1, 7)
         spread = min(part.std, part.mean - part.low)
-        seeds += [np.array([part.low, part.high]), part.mean + spread * np.append(outward, -outward)]
+        seeds += [np.array([part.low, part.high, *part.jumps]), part.mean + spread * np.append(outward, -outward)]
         if part.low > low:
             seeds.append(part.low + (part.mean - part.low) * inward)
         if math.isfinite(part.high):

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from simqueue.model import FloatArray, InvalidInputError, System
+from simqueue.model import AccuracyError, FloatArray, InvalidInputError, System
 from simqueue.model.special import expm1mx
 from simqueue.model.systems.gg1 import GG1
-from simqueue.model.times.table import Panels
+from simqueue.model.times.table import FLOOR, Panels
 from simqueue.montecarlo.cell_sampler import CellSampler
 from simqueue.montecarlo.cells import Cells
 from simqueue.montecarlo.samplers import TAIL_FLOOR, Sampler
@@ -73,6 +73,8 @@ class TimesWalk(Walk):
                 f"importance sampling tilts by E exp(θS), which the heavy-tailed {self._system.service} "
                 "does not have; use distribution()"
             )
+        if math.isinf(self.theta):
+            raise AccuracyError(f"P(W > 0) of {self._system} is below {FLOOR:g}, too small for floating point")
 
     def unseen_share(self, periods: int) -> float:
         service = self._system.service

@@ -37,6 +37,7 @@ class InvertedLaw(SmoothLaw):
 
     def inner_sf(self, levels: FloatArray) -> FloatArray:
         values = np.full(len(levels), np.nan)
+        levels = np.minimum(levels, 1e4 / self._crossings[0])  # Past that, all is underflow.
         bounds = self._peaks[:, None] - np.outer(self._crossings, levels)
         # A later crossing needs more nodes, so it has to be better by a good margin.
         best = np.argmin(bounds + 5 * np.arange(len(_GAPS))[:, None], axis=0)

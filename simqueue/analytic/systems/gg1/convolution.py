@@ -39,10 +39,12 @@ class Convolution:
         norms = np.outer(1 / widths, _NORMS).reshape(-1, 1)
         return np.repeat(widths > self.law.median, TERMS) * 1.0, (blocks.T if forward else blocks) * norms
 
-    def expectation(self, edges: FloatArray) -> FloatArray:
-        """The row that takes g to E g(X)."""
-        point = np.zeros(len(edges) - 1)
-        return self._pairs(point, point, edges[:-1], edges[1:])[:, 0].ravel() / 2
+    def expectation(self, edges: FloatArray, x: float) -> FloatArray:
+        """The row that takes g to E g(x + X), where x is an edge."""
+        row, first = np.zeros((len(edges) - 1, TERMS)), np.searchsorted(edges, x)
+        point = np.full(len(row) - first, float(x))
+        row[first:] = self._pairs(point, point, edges[first:-1], edges[first + 1 :])[:, 0] / 2
+        return row.ravel()
 
     def _update(self, edges: FloatArray) -> FloatArray:
         panels = list(zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True))
@@ -68,7 +70,7 @@ class Convolution:
         starts, stops = np.maximum(corners[:3], 0), corners[1:]
         moments = self.law(np.tile(side, 3), starts.ravel(), stops.ravel()).reshape(3, -1, ORDER)
         moments[:2, (a == c) & (b == d)] = 0  # Between a panel and itself, only the last interval has s > 0.
-        at_origin = (b == 0) & (c == 0)
+        at_origin = (a == b) & (a == c)
         moments[0, at_origin] = np.outer(1 - side[at_origin], np.eye(ORDER)[0])  # An atom at 0 counts.
         moments *= (1 - 2 * side)[:, None]
 

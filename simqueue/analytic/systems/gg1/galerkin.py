@@ -32,10 +32,10 @@ class Solution:
     def __init__(
         self, service: Convolution, interarrival: Convolution, edges: FloatArray, relief: FloatArray
     ) -> None:
-        self._edges, self._interarrival, count = edges, interarrival.law, len(edges) - 1
+        self._edges, self._interarrival, count = edges, interarrival, len(edges) - 1
         self._up_ones, self._up = service.matrix(edges, forward=True)
         self._down_ones, self._down = interarrival.matrix(edges, forward=False)
-        self._backlog_row = interarrival.expectation(edges)
+        self._backlog_row = interarrival.expectation(edges, 0)
         self._jumps = np.kron(np.eye(count), np.ones(TERMS)) - np.kron(np.eye(count, k=1), SIGNS)
         self._relief = (
             self._jumps.T * np.outer(1 / np.diff(edges), 2 * np.arange(TERMS) + 1).reshape(-1, 1) * relief
@@ -48,17 +48,18 @@ class Solution:
         source = service.law(np.zeros(count, np.int64), edges[:-1], edges[1:])[:, :TERMS].ravel()
         self.g, self._v, self._residuals = self._solve(source, 0 * source)
 
-    def measure(self, rows: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """P(W > 0) and then `rows` @ G, with each one's error by panel."""
-        on_g = np.vstack([self._up_ones * self._backlog_row + self._backlog_row @ self._up, rows])
+    def measure(self, levels: tuple[float, ...], rows: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """E V(x + T) at 0 and at `levels`, which are edges, then `rows` @ G; and each one's error by panel."""
+        on_v = np.array([self._backlog_row, *(self._interarrival.expectation(self._edges, x) for x in levels)])
+        on_g = np.vstack([self._up_ones * on_v + on_v @ self._up, rows])
         g_weights = self._full.solve_adjoint(on_g)
         v_weights = g_weights * self._down_ones + g_weights @ self._down
-        v_weights[0] += self._backlog_row
+        v_weights[: len(on_v)] += on_v
         shares = g_weights * self._residuals[0] + v_weights * self._residuals[1]
         if self._backlog_row @ self._v > _CROWDED:
             shares[0] = (np.array([g_weights[0], v_weights[0]]) * self._complement[1]).sum(axis=0)
         errors = np.abs(shares.reshape(len(on_g), -1, TERMS)[..., _FEWER:]).sum(axis=2)
-        return np.append(self._backlog_row @ self._v, rows @ self.g), errors
+        return np.append(on_v @ self._v, rows @ self.g), errors
 
     @property
     def p_empty(self) -> float:
@@ -69,7 +70,7 @@ class Solution:
     def _complement(self) -> tuple[float, FloatArray]:
         """P(W = 0) and the residuals, from the equations for 1 − G, which keep a tiny value's digits."""
         gaps = self._edges[-1] - self._edges
-        escape = self._interarrival(
+        escape = self._interarrival.law(
             np.zeros(len(gaps), np.int64), np.append(gaps[1:], gaps[0]), np.append(gaps[:-1], gaps[0])
         )
         source = (escape[:-1, :TERMS] * SIGNS).ravel() - self._relief[:, -1]

@@ -1,7 +1,8 @@
 """The law of W for any two laws of which one has a density.
 
-It is solved in stages, each going further down the tail or closer to the points where the law is not smooth.
-A level takes its value from the first stage that is accurate there, so no value depends on earlier calls.
+It is solved in stages, each going further down the tail. A level takes its value from the first stage that
+is accurate there, so no value depends on earlier calls. Where G is too rough for polynomials, as among
+hundreds of kinks or beside a cusp, G(x) = E V(x + T) is made the goal of a mesh of its own.
 """
 
 import math
@@ -13,15 +14,19 @@ from numpy.polynomial import legendre
 from simqueue.analytic.solver import RESOLVED
 from simqueue.analytic.systems.gg1 import moments
 from simqueue.analytic.systems.gg1.convolution import SIGNS, TERMS
-from simqueue.analytic.systems.gg1.refinement import MAX_PANELS, Goal, Refiner, Trial
+from simqueue.analytic.systems.gg1.mesh import LONGEST, SMALLEST
+from simqueue.analytic.systems.gg1.refinement import Goal, Refiner, Trial
 from simqueue.analytic.systems.gg1.result import TOLERANCE, checked, input_error
 from simqueue.analytic.systems.gg1.tails import SmoothLaw
 from simqueue.model import AccuracyError, FloatArray
 from simqueue.model.systems.gg1 import GG1
 
-_FLOORS = (1e-4, 1e-10, 1e-18, RESOLVED / 10)
-_SLIVERS = (1e-3, 1e-8, 0.0)
-"""A stage leaves panels alone that are narrower than this share of the mean service time."""
+_FLOORS = (1e-4, 1e-10, 1e-18, 0.0)
+"""How far each stage goes, as a share of P(W > 0)."""
+_LEAST = RESOLVED / 10
+_SLIVER = 1e-4  # A stage leaves panels alone that are narrower than this share of a typical wait.
+_STAGE_PANELS = 90
+_TOGETHER, _MOST_ROUGH = 6, 2000
 _TARGET = TOLERANCE / 2
 
 
@@ -31,49 +36,50 @@ class GalerkinLaw(SmoothLaw):
         waiting, self._edges = moments.solve(system, self._refiner, order=0)
         super().__init__(system, checked(system, waiting))
         self._tolerance = TOLERANCE - input_error(system, waiting.p_backlog)
-        self._trials: dict[tuple[int, int], Trial] = {}
+        self._stages: list[tuple[Trial, FloatArray]] = []
 
     def inner_sf(self, levels: FloatArray) -> FloatArray:
-        """What is certainly below the last floor counts as 0."""
-        values, pending = np.zeros(len(levels)), np.arange(len(levels))
+        """What is certainly below `RESOLVED` may count as 0."""
+        with np.errstate(over="ignore"):
+            x, exponents = levels / self._refiner.unit, levels * self.system.decay_rate
+        values, rough = np.zeros(len(x)), []
+        pending = np.flatnonzero(exponents < -math.log(_LEAST))  # Lundberg's bound settles the others.
         for depth in range(len(_FLOORS)):
-            if depth == 1 and pending.size:  # Lundberg's bound spares stages that would find nothing.
-                pending = pending[levels[pending] * self.system.decay_rate < -math.log(_FLOORS[-1])]
-            deeper = []
-            for sharpness in range(len(_SLIVERS)):
-                if not pending.size:
-                    break
-                trial = self._trial(depth, sharpness)
-                found, errors, ceilings = self._read(trial, levels[pending] / self._refiner.unit)
-                done = errors <= self._tolerance * _size(found, found)
-                values[pending[done]] = found[done]
-                below = ~done & (ceilings < 2 * self._floor(depth))
-                deeper.append(pending[below])
-                pending = pending[~done & ~below]
-            if pending.size:
-                raise AccuracyError(
-                    f"P(W > {levels[pending[0]]:.17g}) of {self.system} does not reach a relative error "
-                    f"of {TOLERANCE:g} with {MAX_PANELS} panels: the law is too rough there, or the level "
-                    "too far out"
-                )
-            pending = np.concatenate([pending, *deeper])
+            if not pending.size:
+                break
+            found, errors, ceilings = self._read(*self._stage(depth), x[pending])
+            done = errors <= self._tolerance * _size(found, found)
+            values[pending[done]] = found[done]
+            deeper = ~done & (ceilings < 2 * self._floor(depth))
+            rough += pending[~done & ~deeper].tolist()
+            pending = pending[deeper]
+        if len(rough) > _MOST_ROUGH:
+            raise AccuracyError(
+                f"the law of {self.system} is so rough that each level needs its own solution; "
+                f"ask for at most {_MOST_ROUGH:,} at a time"
+            )
+        for start in range(0, len(rough), _TOGETHER):
+            chosen = rough[start : start + _TOGETHER]
+            values[chosen] = self._pointwise(np.maximum(x[chosen], SMALLEST))
         return values
 
     def _floor(self, depth: int) -> float:
-        return _FLOORS[-1] if depth == len(_FLOORS) - 1 else max(_FLOORS[depth] * self.p_backlog, _FLOORS[-1])
+        return max(_FLOORS[depth] * self.p_backlog, _LEAST)
 
-    def _trial(self, depth: int, sharpness: int) -> Trial:
-        if (depth, sharpness) not in self._trials:
-            earlier = (depth, sharpness - 1) if sharpness else (depth - 1, 0)
-            edges = self._trial(*earlier).edges if depth or sharpness else self._edges
-            goal = Goal(_ends, partial(_allowed, self._floor(depth), _SLIVERS[sharpness]), 2.0)
-            self._trials[depth, sharpness] = self._refiner.refine(goal, edges)
-        return self._trials[depth, sharpness]
+    def _stage(self, depth: int) -> tuple[Trial, FloatArray]:
+        """The solution, and its error on each panel."""
+        if depth == len(self._stages):
+            edges = self._stages[-1][0].edges if depth else self._edges
+            sliver = _SLIVER * min(self.typical / self._refiner.unit, 1)
+            goal = Goal(_ends, partial(_allowed, self._floor(depth), sliver), 2.0)
+            trial = self._refiner.refine(goal, edges, len(edges) + _STAGE_PANELS)
+            errors = trial.errors[1:].reshape(2, -1).max(axis=0) + trial.doubt * np.abs(1 - _at_ends(trial)[1])
+            self._stages.append((trial, errors + self.p_empty * self._refiner.mesher.ripples(trial.edges)))
+        return self._stages[depth]
 
-    def _read(self, trial: Trial, x: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    def _read(self, trial: Trial, by_panel: FloatArray, x: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Values, their errors, and upper bounds that also use the fact that G falls."""
         edges, far, right = trial.edges, trial.far, _at_ends(trial)[1]
-        by_panel = trial.errors[1:].reshape(2, -1).max(axis=0) + trial.doubt * np.abs(1 - right)
         panel = np.searchsorted(edges, x, "right") - 1
         inside = panel < len(by_panel)
         (values, errors), at = np.empty((2, len(x))), panel[inside]
@@ -85,6 +91,26 @@ class GalerkinLaw(SmoothLaw):
             errors[~inside] = values[~inside] * trial.doubt / far if trial.doubt < far else far + trial.doubt
         ceilings = np.minimum.accumulate(np.append(1, np.abs(right) + by_panel))
         return values, errors, np.minimum(np.abs(values) + errors, ceilings[panel])
+
+    def _pointwise(self, x: FloatArray) -> FloatArray:
+        def read(trial: Trial) -> tuple[FloatArray, FloatArray]:
+            found = trial.far + (1 - trial.far) * trial.values[1:]
+            return found, np.maximum(_size(found, found), _LEAST)
+
+        def allowed(trial: Trial) -> tuple[FloatArray, float]:
+            sizes = _TARGET / 10 * read(trial)[1]
+            return np.append(np.inf, sizes), float(sizes.min())
+
+        if x.max() < LONGEST / 1e6:
+            goal = Goal(lambda edges: np.zeros((0, (len(edges) - 1) * TERMS)), allowed, 3.0, tuple(x))
+            trial = self._refiner.refine(goal, self._refiner.mesher.through(self._edges, x))
+            found, sizes = read(trial)
+            if np.all(trial.errors[1:] + trial.doubt <= self._tolerance * sizes):
+                return found
+        raise AccuracyError(
+            f"P(W > x) of {self.system} does not reach a relative error of {TOLERANCE:g} near "
+            f"x = {x.max() * self._refiner.unit:.6g}: the law is too rough there, or the level too far out"
+        )
 
 
 def _size(low: FloatArray, high: FloatArray) -> FloatArray:
@@ -104,7 +130,6 @@ def _at_ends(trial: Trial) -> FloatArray:
 
 def _allowed(floor: float, sliver: float, trial: Trial) -> tuple[FloatArray, float]:
     left, right = np.minimum.accumulate(_at_ends(trial), axis=1)
-    sizes = _TARGET * np.maximum(_size(right, left), floor)
     wanted = (left > floor) & (np.diff(trial.edges) > sliver)
-    sizes = np.where(wanted, sizes, np.inf)
+    sizes = np.where(wanted, _TARGET * np.maximum(_size(right, left), floor), np.inf)
     return np.concatenate([[np.inf], sizes, sizes]), _TARGET / 2 * max(floor, trial.far)

@@ -6,12 +6,14 @@ import numpy as np
 
 from simqueue.model import FloatArray
 from simqueue.model.systems.gg1 import GG1
+from simqueue.model.times.table import TimeTable
 
 NARROWEST = 1e-13
 """No panel is narrower than this share of its distance from 0, or than `SMALLEST`."""
-SMALLEST = 1e-70
+SMALLEST, LONGEST = 1e-70, 1e80
 _GENERATIONS, _MOST_KINKS = 12, 400
 _SAME = 1e-9
+_VISIBLE = 2  # Kinks in a panel, its edge included, that the error estimate can be trusted to see.
 
 
 class Mesher:
@@ -35,8 +37,38 @@ class Mesher:
             ladder.append(ladder[-1] / 6)
         edges = np.union1d(0, _thinned(self._kinks[0][self._kinks[0] < end], 24))
         for extra in (service[:-1] if spread < service[2] / 3 else [], ladder):
-            edges = _joined(edges, np.array(extra))
+            edges = joined(edges, np.array(extra))
         return edges
+
+    def through(self, edges: FloatArray, levels: FloatArray) -> FloatArray:
+        """With edges at `levels` and beyond, and at the kinks of V that their ends of x + T come close to."""
+        count = math.ceil(math.log(2 * levels.max() / edges[-1], 3))
+        edges = np.union1d(np.append(edges, edges[-1] * 3.0 ** np.arange(1, count + 1)), levels)
+        up, down = (self._scaled(table.corners) for table in self._tables)
+        if not (up.size and down.size):
+            return edges
+        following = np.searchsorted(up, np.add.outer(levels, down[[0, -1]]).ravel())
+        nearest = up[np.clip(np.append(following - 1, following), 0, len(up) - 1)]
+        return joined(edges, nearest[nearest < edges[-1]], 0)
+
+    def ripples(self, edges: FloatArray) -> FloatArray:
+        """On each panel, the size of kinks in P(S − T > x) that are so many that no low degree shows them.
+
+        The many corners of one law each meet the few abrupt places of the other.
+        """
+        sizes = np.zeros(len(edges) + 1)
+        for sign, (many, other) in ((1, self._tables), (-1, self._tables[::-1])):
+            corners = many.corners
+            if len(corners) <= _VISIBLE:
+                continue
+            reach = np.gradient(corners) / 2
+            heights = _bend(many, corners, reach)
+            for place in np.append(_thinned(other.corners, 8), other.quantiles(np.array([0.25, 0.75]))):
+                x = sign * (corners - place) / self.unit
+                panel = np.searchsorted(edges, x)
+                hidden = np.bincount(panel)[panel] > _VISIBLE
+                np.maximum.at(sizes, panel[hidden], heights[hidden] * _bend(other, place, reach[hidden]))
+        return sizes[1:-1]
 
     def split(self, left: float, right: float, excess: float, steep: bool) -> FloatArray:
         """Cuts for a panel whose error is `excess` times too large; `steep` if more terms barely help."""
@@ -104,13 +136,19 @@ class Mesher:
         return found
 
 
+def _bend(table: TimeTable, x: FloatArray, reach: FloatArray) -> FloatArray:
+    """How far the distribution function is from straight around x."""
+    return np.abs((table.sf(x - reach) + table.sf(x + reach)) / 2 - table.sf(x + 0 * reach))
+
+
 def _thinned(points: FloatArray, most: int) -> FloatArray:
     return (
         points if len(points) <= most else points[((np.arange(most) + 0.5) * len(points) / most).astype(int)]
     )
 
 
-def _joined(edges: FloatArray, extra: FloatArray) -> FloatArray:
+def joined(edges: FloatArray, extra: FloatArray, apart: float = _SAME) -> FloatArray:
     """With those of `extra` that leave no sliver."""
-    distance = np.abs(extra[:, None] - edges).min(axis=1, initial=np.inf)
-    return np.union1d(edges, extra[distance > _SAME * extra])
+    extra = np.unique(extra)
+    distance = np.minimum(np.abs(extra[:, None] - edges).min(axis=1), np.diff(extra, prepend=0))
+    return np.union1d(edges, extra[distance > np.maximum(apart * extra, SMALLEST)])

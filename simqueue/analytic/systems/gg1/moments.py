@@ -10,7 +10,8 @@ from simqueue.analytic.systems.gg1.result import Waiting, input_error
 from simqueue.model import FloatArray
 from simqueue.model.systems.gg1 import GG1
 
-_TARGET = 2e-8
+_TARGET = 1e-8
+_MARGIN = 4  # Beside a cusp, two more terms remove only about a fifth of the error.
 
 
 def solve(system: GG1, refiner: Refiner, order: int = 2) -> tuple[Waiting, FloatArray]:
@@ -25,7 +26,7 @@ def solve(system: GG1, refiner: Refiner, order: int = 2) -> tuple[Waiting, Float
     trial = refiner.refine(Goal(_rows, allowed, 3.0), refiner.mesher.first())
     values, sensitivity = _read(system, refiner, trial)
     backlog, mean, second = values.tolist()
-    error = float(np.max((trial.errors + sensitivity * trial.doubt) / (_sizes(values, trial) + unchecked)))
+    error = _MARGIN * float(np.max((trial.errors + sensitivity * trial.doubt) / (_sizes(values, trial) + unchecked)))
     variance = second - mean**2 if math.isfinite(second) else math.inf
     error += input_error(system, backlog)
     return Waiting(

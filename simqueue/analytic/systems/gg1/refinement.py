@@ -14,13 +14,12 @@ from numpy.polynomial import legendre
 
 from simqueue.analytic.systems.gg1.convolution import TERMS, Convolution
 from simqueue.analytic.systems.gg1.galerkin import Solution
-from simqueue.analytic.systems.gg1.mesh import NARROWEST, SMALLEST, Mesher
+from simqueue.analytic.systems.gg1.mesh import LONGEST, NARROWEST, Mesher, joined
 from simqueue.analytic.systems.gg1.projections import Projections
 from simqueue.model import FloatArray
 from simqueue.model.systems.gg1 import GG1
 
-MAX_PANELS = 260
-_MAX_ROUNDS, _LONGEST = 30, 1e80
+_MAX_PANELS, _MAX_ROUNDS = 260, 30
 _CHECKED_AT = 0.7
 
 
@@ -46,6 +45,8 @@ class Goal(NamedTuple):
     """The error allowed in P(W > 0) and each of those, and the doubt allowed in c."""
     ratio: float
     """Of the ends of a panel that lengthens the mesh."""
+    levels: tuple[float, ...] = ()
+    """Edges at which G is wanted too. They come before the rows."""
 
 
 class Refiner:
@@ -65,13 +66,13 @@ class Refiner:
         excess = self._system.service.table.mean_excess(self.level(x))
         return excess / (self._system.slack + excess)
 
-    def refine(self, goal: Goal, edges: FloatArray) -> Trial:
+    def refine(self, goal: Goal, edges: FloatArray, most: int = _MAX_PANELS) -> Trial:
         """The first trial that meets the goal, or the last within the budget."""
-        growth = 1
+        growth, most = 1, min(most, _MAX_PANELS)
         for _ in range(_MAX_ROUNDS):
             solution = Solution(self._service, self._interarrival, edges, self._relief(edges))
             inside = _CHECKED_AT * edges[-1]
-            values, errors = solution.measure(np.vstack([goal.rows(edges), _value_row(edges, inside)]))
+            values, errors = solution.measure(goal.levels, np.vstack([goal.rows(edges), _value_row(edges, inside)]))
             expected, far = self.far_tail(np.array([inside, edges[-1]]))
             mismatch, noise = abs(values[-1] * (1 - far) + far - expected), errors[-1].sum()
             coefficients = solution.g.reshape(-1, TERMS)
@@ -87,10 +88,9 @@ class Refiner:
             cuts = self._cuts(edges, coefficients, failing) if len(failing) else np.empty(0)
             if too_short and (mismatch > 3 * noise or not cuts.size or far**2 > allowed_doubt):
                 longer = edges[-1] * goal.ratio ** np.arange(1, growth + 1)
-                cuts, growth = np.append(cuts, longer[longer < _LONGEST]), min(2 * growth, 16)
-            finer = np.union1d(edges, cuts)
-            finer = finer[np.diff(finer, prepend=-1) > np.maximum(NARROWEST * finer, SMALLEST)]
-            if len(finer) <= len(edges) or len(finer) > MAX_PANELS:
+                cuts, growth = np.append(longer[longer < LONGEST], cuts), min(2 * growth, 16)
+            finer = joined(edges, cuts[: max(most - len(edges), 0)], NARROWEST)
+            if len(finer) == len(edges):
                 break
             edges = finer
         return trial
@@ -123,7 +123,7 @@ class Refiner:
             self.mesher.split(edges[panel], edges[panel + 1], excess[panel], steep[panel])
             for panel in np.argsort(-excess)[: np.count_nonzero(excess)]
         ]
-        return np.concatenate(cuts)[: max(MAX_PANELS - len(edges), 0)]
+        return np.concatenate(cuts)
 
 
 def _value_row(edges: FloatArray, x: float) -> FloatArray:

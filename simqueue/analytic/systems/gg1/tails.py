@@ -17,7 +17,7 @@ class SmoothLaw(Law):
     def __init__(self, system: GG1, measures: Performance) -> None:
         self.system, self.p_empty, self.p_backlog = system, measures.p_empty, measures.p_backlog
         typical = measures.mean / measures.p_backlog if measures.p_backlog else 0
-        self._typical = typical if 0 < typical < np.inf else system.service.mean
+        self.typical = typical if 0 < typical < np.inf else system.service.mean
 
     @abstractmethod
     def inner_sf(self, levels: FloatArray) -> FloatArray:
@@ -36,7 +36,7 @@ class SmoothLaw(Law):
         from scipy.optimize.elementwise import find_root
 
         def gap(log_level: FloatArray, tail: FloatArray) -> FloatArray:
-            found = self.sf(self._typical * np.exp(log_level).ravel()).reshape(np.shape(log_level))
+            found = self.sf(self.typical * np.exp(log_level).ravel()).reshape(np.shape(log_level))
             return np.log(np.maximum(found, 1e-300) / tail)
 
         low, high = np.zeros((2, len(tails)))
@@ -47,4 +47,4 @@ class SmoothLaw(Law):
         found = find_root(gap, (low, high), args=(tails,), tolerances={"xatol": 1e-14, "xrtol": 1e-15})
         if not found.success.all():
             raise AccuracyError(f"the search for a quantile of {self.system} did not converge")
-        return self._typical * np.exp(found.x)
+        return self.typical * np.exp(found.x)
