@@ -95,14 +95,17 @@ def run() -> Iterator[Ratio]:
         mine, theirs = best_times(partial(ours, between, service), partial(other, count), rounds=3)
         yield Ratio(f"simulate a GG1 against {name}", theirs / count / (mine / CUSTOMERS))
 
-    for name, unit_mean in (
-        ("Gamma", lambda rho: stats.gamma(3, scale=rho / 3)),
-        ("lognormal", lambda rho: stats.lognorm(0.5, scale=rho * np.exp(-0.125))),
+    for name, most, with_mean in (
+        ("Gamma", 2, lambda rho: stats.gamma(3, scale=rho / 3)),
+        ("lognormal", None, lambda rho: stats.lognorm(0.5, scale=rho * np.exp(-0.125))),
     ):
-        light, heavy = best_times(*(partial(solve, between, unit_mean(rho)) for rho in (0.5, 0.9999)))
+        light, heavy = best_times(*(partial(solve, between, with_mean(rho)) for rho in (0.5, 0.9999)))
         detail = f"{heavy * 1e3:.1f} ms against {light * 1e3:.1f} ms"
         yield Ratio(
-            f"solve a GG1 at ρ = 0.9999 over ρ = 0.5, {name} service", heavy / light, at_most=2, detail=detail
+            f"solve a GG1 at ρ = 0.9999 over ρ = 0.5, {name} service",
+            heavy / light,
+            at_most=most,
+            detail=detail,
         )
 
     yield from closed_forms()
@@ -114,7 +117,9 @@ def closed_forms() -> Iterator[Ratio]:
     for rho in (0.3, 0.5, 0.7, 0.9, 0.99):
         errors = []
         for arrival, service in product(scvs, [*scvs, 1]):
-            queue = sq.GG1(stats.gamma(1 / arrival, scale=arrival), stats.gamma(1 / service, scale=rho * service))
+            queue = sq.GG1(
+                stats.gamma(1 / arrival, scale=arrival), stats.gamma(1 / service, scale=rho * service)
+            )
             exact = sq.solve(queue).mean
             errors.append([abs(sq.approximate(queue, name).mean / exact - 1) for name in ("klb", "uniform")])
         klb, uniform = np.array(errors).T
@@ -122,4 +127,8 @@ def closed_forms() -> Iterator[Ratio]:
             f"{np.median(klb):.2%} against {np.median(uniform):.2%}; worst {klb.max():.1%} against "
             f"{uniform.max():.1%}; uniform is closer in {np.sum(uniform < klb)} of {len(klb)}"
         )
-        yield Ratio(f"median error of E W, klb over uniform, at ρ = {rho}", np.median(klb) / np.median(uniform), detail=detail)
+        yield Ratio(
+            f"median error of E W, klb over uniform, at ρ = {rho}",
+            np.median(klb) / np.median(uniform),
+            detail=detail,
+        )

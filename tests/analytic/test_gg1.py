@@ -172,14 +172,19 @@ def test_a_law_with_hundreds_of_kinks_against_erlangs_series():
         total = mpmath.exp(rate * x)
         for k in range(1, int(x) + 1):
             y = rate * (k - mpmath.mpf(x))
-            ways = (math.comb(k - 1, n - 1) * (y * chance / (1 - chance)) ** n / math.factorial(n) for n in range(1, k + 1))
+            ways = (
+                math.comb(k - 1, n - 1) * (y * chance / (1 - chance)) ** n / math.factorial(n)
+                for n in range(1, k + 1)
+            )
             total += mpmath.exp(-y) * (1 - chance) ** k * sum(ways)
         return (1 - rate / chance) * total
 
     levels = [1, 30.5, 77]
     with mpmath.workdps(40):
         expected = [float(1 - cdf(x)) for x in levels]
-    assert sq.distribution(sq.GG1(stats.expon(scale=40), stats.geom(0.04))).sf(levels) == close(expected, 1e-6)
+    assert sq.distribution(sq.GG1(stats.expon(scale=40), stats.geom(0.04))).sf(levels) == close(
+        expected, 1e-6
+    )
 
 
 def test_kinks_too_many_for_a_polynomial_to_show():

@@ -109,7 +109,10 @@ def _first_edges(density: Function, parts: Sequence[Outline]) -> tuple[FloatArra
     for part in parts:
         inward, outward = 2.0 ** np.arange(-52, 1), 2.0 ** np.arange(-1, 7)
         spread = min(part.std, part.mean - part.low)
-        seeds += [np.array([part.low, part.high, *part.jumps]), part.mean + spread * np.append(outward, -outward)]
+        seeds += [
+            np.array([part.low, part.high, *part.jumps]),
+            part.mean + spread * np.append(outward, -outward),
+        ]
         if part.low > low:
             seeds.append(part.low + (part.mean - part.low) * inward)
         if math.isfinite(part.high):

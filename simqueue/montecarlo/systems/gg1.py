@@ -74,7 +74,9 @@ class TimesWalk(Walk):
                 "does not have; use distribution()"
             )
         if math.isinf(self.theta):
-            raise AccuracyError(f"P(W > 0) of {self._system} is below {FLOOR:g}, too small for floating point")
+            raise AccuracyError(
+                f"P(W > 0) of {self._system} is below {FLOOR:g}, too small for floating point"
+            )
 
     def unseen_share(self, periods: int) -> float:
         service = self._system.service

@@ -49,8 +49,10 @@ class Solution:
         self.g, self._v, self._residuals = self._solve(source, 0 * source)
 
     def measure(self, levels: tuple[float, ...], rows: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """E V(x + T) at 0 and at `levels`, which are edges, then `rows` @ G; and each one's error by panel."""
-        on_v = np.array([self._backlog_row, *(self._interarrival.expectation(self._edges, x) for x in levels)])
+        """E V(x + T) at 0 and at the edges `levels`, then `rows` @ G; and each one's error by panel."""
+        on_v = np.array(
+            [self._backlog_row, *(self._interarrival.expectation(self._edges, x) for x in levels)]
+        )
         on_g = np.vstack([self._up_ones * on_v + on_v @ self._up, rows])
         g_weights = self._full.solve_adjoint(on_g)
         v_weights = g_weights * self._down_ones + g_weights @ self._down

@@ -73,11 +73,15 @@ class GalerkinLaw(SmoothLaw):
             sliver = _SLIVER * min(self.typical / self._refiner.unit, 1)
             goal = Goal(_ends, partial(_allowed, self._floor(depth), sliver), 2.0)
             trial = self._refiner.refine(goal, edges, len(edges) + _STAGE_PANELS)
-            errors = trial.errors[1:].reshape(2, -1).max(axis=0) + trial.doubt * np.abs(1 - _at_ends(trial)[1])
+            errors = trial.errors[1:].reshape(2, -1).max(axis=0) + trial.doubt * np.abs(
+                1 - _at_ends(trial)[1]
+            )
             self._stages.append((trial, errors + self.p_empty * self._refiner.mesher.ripples(trial.edges)))
         return self._stages[depth]
 
-    def _read(self, trial: Trial, by_panel: FloatArray, x: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    def _read(
+        self, trial: Trial, by_panel: FloatArray, x: FloatArray
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Values, their errors, and upper bounds that also use the fact that G falls."""
         edges, far, right = trial.edges, trial.far, _at_ends(trial)[1]
         panel = np.searchsorted(edges, x, "right") - 1

@@ -26,7 +26,9 @@ def solve(system: GG1, refiner: Refiner, order: int = 2) -> tuple[Waiting, Float
     trial = refiner.refine(Goal(_rows, allowed, 3.0), refiner.mesher.first())
     values, sensitivity = _read(system, refiner, trial)
     backlog, mean, second = values.tolist()
-    error = _MARGIN * float(np.max((trial.errors + sensitivity * trial.doubt) / (_sizes(values, trial) + unchecked)))
+    error = _MARGIN * float(
+        np.max((trial.errors + sensitivity * trial.doubt) / (_sizes(values, trial) + unchecked))
+    )
     variance = second - mean**2 if math.isfinite(second) else math.inf
     error += input_error(system, backlog)
     return Waiting(

@@ -72,7 +72,9 @@ class Refiner:
         for _ in range(_MAX_ROUNDS):
             solution = Solution(self._service, self._interarrival, edges, self._relief(edges))
             inside = _CHECKED_AT * edges[-1]
-            values, errors = solution.measure(goal.levels, np.vstack([goal.rows(edges), _value_row(edges, inside)]))
+            values, errors = solution.measure(
+                goal.levels, np.vstack([goal.rows(edges), _value_row(edges, inside)])
+            )
             expected, far = self.far_tail(np.array([inside, edges[-1]]))
             mismatch, noise = abs(values[-1] * (1 - far) + far - expected), errors[-1].sum()
             coefficients = solution.g.reshape(-1, TERMS)
