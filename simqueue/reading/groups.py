@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
+from scipy import optimize, special
 
 from simqueue.model import FloatArray, IntArray
 from simqueue.reading.account import Account
@@ -59,7 +59,7 @@ def counted_once(moments: IntArray, counts: FloatArray, keys: list[Key], account
         added = {group.labels[code] for code in np.unique(group.codes[kept])}
         if (label := suspects.get(group.name)) in added and len(added) > 1 and group.name:
             account.doubts.append(
-                f"{label!r} in {group.name!r} is added to the other rows, but may be their total; "
+                f"{label!r} in {group.name!r} is added to the other rows, but may be a total of them; "
                 f"{_only(group, str(label))} reads it alone"
             )
     return kept
@@ -86,7 +86,7 @@ def _by_sums(
     # How often separate groups would come this close, were they no noisier than Poisson's law.
     chance = special.chdtr(len(gaps), np.sum((gaps**2 + 0.25) / (total + rest)))
     several = len(np.unique(group.codes)) > 2
-    exact = np.mean(gaps == 0) >= 0.8 and (chance < 1e-3 or miss == 0 < len(gaps) - 5) and np.ptp(total) > 0
+    exact = np.mean(gaps == 0) >= 0.8 and (chance < 1e-3 or miss == 0 < len(gaps) - 5)
     close = miss < 0.02 and len(gaps) >= 8 and gaps.std() < 0.05 * total.std()
     what = f"{label!r} in {group.name!r}" if group.name else f"the {label} row of each time"
     if (named and miss < 0.02) or (several and (exact or close)):
@@ -103,9 +103,26 @@ def _by_sums(
         own = np.where(np.isnan(totals)[times] & known, relabelled, own)
         return np.where(own, ~known & others, known)
     near = several and levels == 1 and miss < 0.05 and chance < 1e-3
-    if len(gaps) > 2 and (miss == 0 or near or (named and miss < 0.5)):
+    if len(gaps) > 2 and (
+        miss == 0 or near or (named and miss < 0.5) or _sums_some(times, counts, group, top)
+    ):
         suspects[group.name] = label
     return nothing
+
+
+def _sums_some(times: IntArray, counts: FloatArray, group: Key, top: int) -> bool:
+    """Whether this group is exactly the sum of some of the others, as a region is of its sites."""
+    shape = times.max() + 1, len(group.labels)
+    if not 3 < shape[1] < min(shape[0] - 3, 300) or shape[0] * shape[1] > 10**7:
+        return False
+    table = np.zeros(shape)
+    np.add.at(table, (times, group.codes), counts)
+    table = table[~np.isnan(table).any(axis=1)][:2000]
+    total, others = table[:, top], np.delete(table, top, axis=1)
+    if len(np.unique(table, axis=0)) < shape[1] + 3:
+        return False
+    weights, residual = optimize.nnls(others, total, maxiter=100 * shape[1])
+    return bool(residual < 1e-9 * total.sum() and weights.sum() > 1.5)
 
 
 def _by_name(times: IntArray, counts: FloatArray, group: Key, account: Account) -> Mask:
@@ -159,12 +176,12 @@ def explain_repeats(moments: IntArray, keys: list[Key]) -> bool:
 
 def crossed(keys: list[Key]) -> tuple[str, str] | None:
     """The names of a key that repeats, and of a column that cycles through its values meanwhile."""
-    for repeating, cycling in itertools.permutations(keys, 2):
-        rows, values = len(cycling.codes), cycling.codes.max() + 1
-        runs = np.cumsum(np.diff(repeating.codes, prepend=repeating.codes[0]) != 0)
-        for blocks in (runs, repeating.codes):
-            count = blocks.max() + 1
-            full = min(count, values) > 1 and max(count, values) <= 0.7 * rows >= 0.35 * count * values
-            if full and len(np.unique(blocks * values + cycling.codes)) >= 0.9 * rows:
-                return repeating.name, cycling.name
+    for by_runs, (repeating, cycling) in itertools.product((True, False), itertools.permutations(keys, 2)):
+        blocks = repeating.codes
+        if by_runs:
+            blocks = np.cumsum(np.diff(blocks, prepend=blocks[0]) != 0)
+        rows, count, values = len(blocks), blocks.max() + 1, cycling.codes.max() + 1
+        full = min(count, values) > 1 and max(count, values) <= 0.7 * rows and 2 * rows >= count * values
+        if full and len(np.unique(blocks * values + cycling.codes)) >= 0.9 * rows:
+            return repeating.name, cycling.name
     return None

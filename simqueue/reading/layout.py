@@ -149,7 +149,9 @@ def _are_days_without_years(sample: tuple[str, ...]) -> bool:
     found = [match for cell in dict.fromkeys(sample) if (match := SHORT_MONTH.fullmatch(cell))]
     pairs = list(itertools.pairwise(found))
     same_month, same_year = (sum(a[part] == b[part] for a, b in pairs) for part in ("name", "y"))
-    return same_month > same_year
+    # Months sorted as text do that too, but they have more names than numbers.
+    months, years = (len({match[part] for match in found}) for part in ("name", "y"))
+    return same_month > same_year and years >= months
 
 
 def _column_kind(kinds: list[str]) -> str:

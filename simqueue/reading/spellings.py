@@ -95,8 +95,8 @@ def spelling_of(cell: str) -> Spelling | None:
 
 @lru_cache(maxsize=4096)
 def _spelling(shape: str) -> Spelling | None:
-    if shape[:1] == "[" and shape[-1] == "]":  # as web servers write it; the space keeps the fields in place
-        shape, start = f" {shape[1:-1]}", 1
+    if shape[:1] == "[":  # as web servers write it; the space keeps the fields in place
+        shape, start = f" {shape[1:].removesuffix(']')}", 1
     else:
         start = weekday.end() if (weekday := _WEEKDAY.match(shape)) else 0
     clock = _CLOCK.search(shape) or _BASIC_CLOCK.search(shape)

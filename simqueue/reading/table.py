@@ -21,7 +21,7 @@ from simqueue.reading.placing import place_counts, place_events
 from simqueue.reading.sources import Source, open_source
 from simqueue.reading.spellings import ORDERS
 from simqueue.reading.times import Times
-from simqueue.reading.timing import find_timing, is_unix_time, no_times
+from simqueue.reading.timing import find_timing, further_times, is_unix_time, no_times
 
 _DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 _FIRST_ROWS = 20_000
@@ -102,7 +102,9 @@ class _Table:
             if not explain_repeats(times.wall, keys):
                 raise InvalidTimeError("they repeat, but not for different groups")
         if not self.counted and not options.events:
-            self.counted = selection.guessed_counts(layout, order + self._chosen, times)
+            self.counted = selection.guessed_counts(
+                layout, order + self._chosen + (further_times(layout) if times else []), times
+            )
             selection.check_unsaved_rivals(layout, self.counted, self.account)
         if times is None and (self._period or self._zone or not self.counted):
             raise no_times(layout)

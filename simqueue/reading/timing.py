@@ -11,7 +11,7 @@ from simqueue.reading.layout import Layout
 from simqueue.reading.options import ReadOptions
 from simqueue.reading.parts import Timing, assembled, fits, role_of, stated_parts
 from simqueue.reading.sources import unsaved_error
-from simqueue.reading.spellings import SHORT_MONTH, UNITS, garbled_hint
+from simqueue.reading.spellings import SHORT_MONTH, UNITS, garbled_hint, spelling_of
 
 _TIME_NAME = re.compile(r"\b(date|datum|time|timestamp|datetime|epoch)\b")
 _OTHER_NAME = re.compile(
@@ -62,16 +62,30 @@ def no_times(layout: Layout) -> InvalidInputError:
 
 
 def is_unix_time(column: Column) -> bool:
-    """Whether its numbers are moments from 1995 to 2039, and in order or too alike for anything else."""
-    if not column.mostly(UNIX_TIME.fullmatch) or _OTHER_NAME.search(key(column.name)):
+    """Whether its numbers are moments in order, or else too near the present to be anything but moments."""
+    if not column.mostly(UNIX_TIME.fullmatch):
         return False
     seconds = in_seconds(_values(column))
     low, high = np.quantile(seconds, [0.05, 0.95], method="nearest")
-    return bool(8e8 < low <= high < 2.2e9 and (_is_ordered(seconds) or high - low < 3e8))
+    recent = 8e8 < low <= high < 2.2e9  # 1995 to 2039
+    if _is_ordered(seconds) and len(set(seconds)) > 8:
+        return True
+    return bool(recent and high - low < 3e8 and not _OTHER_NAME.search(key(column.name)))
+
+
+def further_times(layout: Layout) -> list[Column]:
+    """The columns that are surely Unix times, and so no counts even if another column gives the time."""
+    unnamed = (column for column in layout.columns if not _OTHER_NAME.search(key(column.name)))
+    return [column for column in unnamed if is_unix_time(column) and _is_ordered(_values(column))]
 
 
 def _stated(columns: list[Column], options: ReadOptions) -> Timing:
     first, *rest = sorted(columns, key=lambda column: not _holds_dates(column))
+    if first.kind == "text" and first.mostly(SHORT_MONTH.fullmatch) and first.mostly(spelling_of):
+        raise InvalidInputError(
+            f"--time: {first.name!r} seems to hold days without a year, such as {first.sample[0]!r}; "
+            "write the year in full"
+        )
     role = "" if options.date_order else role_of(first)
     if not rest and role not in _PACKED and first.kind == "number" and not _holds_dates(first):
         return Timing({"year": first} if options.period and fits(first, "year") else {})
@@ -132,7 +146,8 @@ def _has_unread_days(parts: dict[str, Column], clocks: list[Column], options: Re
 
 def _counts_days(column: Column) -> bool:
     values = _values(column)
-    return fits(column, "day") and values.max(initial=0) >= 28 and np.mean(np.diff(values) == 1) > 0.8
+    rising = np.count_nonzero(np.diff(values) == 1) > 0.8 * len(values)
+    return fits(column, "day") and values.max(initial=0) >= 28 and rising
 
 
 def _holds_dates(column: Column) -> bool:
@@ -158,6 +173,8 @@ def _looks_like_times(column: Column, columns: list[Column], options: ReadOption
         return bool(options.period) or (
             len(steps) > 5 and _is_ordered(values) and (regular or not options.count)
         )
+    if options.period and len(steps) < 0.4 * len(values):  # A log, with several events a day.
+        return True
     beside_counts = options.count or sum(other.kind == "number" for other in columns) > 1
     return _is_ordered(values) and bool(options.period or (beside_counts and regular and steps.min() < 32))
 

@@ -10,7 +10,6 @@ import pandas as pd
 import pytest
 
 import simqueue as sq
-from simqueue.reading import read_counts
 
 FILES = Path(__file__).parents[1] / "data" / "demand"
 
@@ -90,19 +89,19 @@ def test_a_repeated_hour_is_named_and_left_out(fit):
 
 def test_times_a_millisecond_early_stay_in_their_period():
     rows = pd.read_excel(FILES / "times_1ms_early.xlsx")["calls"].to_numpy()
-    found = read_counts(FILES / "times_1ms_early.xlsx", period="2h")
+    found = sq.read_counts(FILES / "times_1ms_early.xlsx", period="2h")
     np.testing.assert_array_equal(found, rows[::2] + rows[1::2])
 
 
 def test_python_gets_the_same_reader_as_a_series():
-    calls = read_counts(FILES / "long_with_total.csv", where={"site": "north"})
+    calls = sq.read_counts(FILES / "long_with_total.csv", where={"site": "north"})
     table = pd.read_csv(FILES / "long_with_total.csv", parse_dates=["date"]).query("site == 'north'")
     assert calls.to_dict() == dict(zip(table["date"], table["calls"], strict=True))
     assert calls.index.freq == "D"
     assert "where 'site' is 'north'" in calls.attrs["reading"][0]
     assert sq.fit(calls).total == 613
     with pytest.raises(sq.InvalidInputError, match="name of a file"):
-        read_counts(table)
+        sq.read_counts(table)
 
 
 @pytest.mark.parametrize(
@@ -117,5 +116,5 @@ def test_python_gets_the_same_reader_as_a_series():
     ],
 )
 def test_the_index_is_the_start_of_each_period(name, options, first, step):
-    index = read_counts(FILES / name, **options).index
+    index = sq.read_counts(FILES / name, **options).index
     assert (index[0], index.freq) == (pd.Timestamp(first), step)

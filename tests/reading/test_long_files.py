@@ -56,8 +56,10 @@ def test_totals_that_do_not_add_up_come_with_a_warning(read):
     assert read(long(SITES | {"Land": nearly}), "is 0.3.% off", period="1d").counts.tolist() == list(nearly)
     series = read(long(SITES | {"All sites": 2 * SUMS}), "not the sum.*--where", period="1d")
     assert series.counts.tolist() == SUMS.tolist()
+    regions = {"West": SITES["a"] + SITES["b"], "East": SITES["c"] + SITES["d"]}
+    read(long(SITES | regions), "'West' in 'site' .* may be a total", period="1d")
     twins = long({"in": SUMS, "out": SUMS})
-    assert read(twins, "may be their total", period="1d").counts.tolist() == list(2 * SUMS)
+    assert read(twins, "may be a total", period="1d").counts.tolist() == list(2 * SUMS)
     assert read(twins, period="1d", where={"site": ["in", "out"]}).counts.tolist() == list(2 * SUMS)
 
 

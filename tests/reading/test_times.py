@@ -65,6 +65,14 @@ def test_parts_whose_names_say_nothing(read):
         read(text, time=["q", "p"], count="n")
 
 
+def test_a_month_and_two_digits(read):
+    times, text = dated("month,n", "%b-%y", "2023-05-01", "MS")
+    as_text = "\n".join(["month,n", *sorted(text.split()[1:])])
+    assert read(as_text).to_pandas().to_dict() == dict(zip(times, COUNTS, strict=True))
+    with pytest.raises(sq.InvalidInputError, match="days without a year"):
+        read(dated("day,n", "%b-%d", "2024-01-25", "D")[1], time="day")
+
+
 def test_week_53_of_the_american_calendar(read):
     series = read(csv("YEAR,WEEK,n", [(2014, 52, 1), (2014, 53, 2), (2015, 1, 3), (2015, 2, 4)]))
     assert series.counts.tolist() == [1, 2, 3, 4]
@@ -108,6 +116,21 @@ def test_counts_may_be_as_large_as_times(read):
     assert read(csv("v", zip(large)), "looks like Unix time", count="v").counts.tolist() == large
     days = [45_000 + count for count in COUNTS]
     assert read(csv("births", zip(days))).counts.tolist() == days
+
+
+def test_unix_times_are_not_guessed_to_be_counts(read):
+    times, text = dated("date,saved,sold", lambda t: f"{t:%F},{t.timestamp():.0f}", "1990-01-01", "D")
+    assert read(text).counts.tolist() == COUNTS
+    read(csv("visits", zip(times.as_unit("s").asi8)), "looks like Unix time")
+
+
+def test_logs_of_a_web_server_and_of_day_numbers(read):
+    days = [15, 13, 14, 13, 13, 15, 14, 13]
+    served = "".join(
+        f'10.0.0.1 - - [{day}/Jan/2024:08:30:07 +0000] "GET / HTTP/1.1" 200 51\n' for day in days
+    )
+    assert read(served, period="1d", events=True).counts.tolist() == [4, 2, 2]
+    assert read(csv("opened", zip(45291 + np.array(days))), period="1d").counts.tolist() == [4, 2, 2]
 
 
 def test_hours_from_1_to_24_stay_in_their_day(read):
