@@ -147,7 +147,7 @@ def _has_unread_days(parts: dict[str, Column], clocks: list[Column], options: Re
 def _counts_days(column: Column) -> bool:
     values = _values(column)
     rising = np.count_nonzero(np.diff(values) == 1) > 0.8 * len(values)
-    return fits(column, "day") and values.max(initial=0) >= 28 and rising
+    return bool(fits(column, "day") and values.max(initial=0) >= 28 and rising)
 
 
 def _holds_dates(column: Column) -> bool:
