@@ -107,6 +107,8 @@ def _size_from_file(
     print(f"\ncapacity {sizing.capacity} (95% interval {low} to {high}) for {target}\n")
     _print_candidates(target, {"predicted": predicted, "observed": replayed})
     shared.print_patterns(patterns)
+    if patterns:
+        print("`simqueue plan` allows for this, and gives a capacity for each coming period.")
 
 
 def _print_candidates(target: "Target", sides: dict[str, dict[str, "Candidate"]]) -> None:

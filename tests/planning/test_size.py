@@ -160,3 +160,11 @@ def test_bad_arguments(cli, arguments, cause):
     outcome = cli("size", *arguments.split())
     assert outcome.code == 2
     assert cause in outcome.err
+
+
+def test_the_advice_on_patterns_is_given_once(cli, tmp_path):
+    rng, file = np.random.default_rng(1), tmp_path / "counts.txt"
+    np.savetxt(file, rng.poisson(50 + np.arange(400) / 4 + 40 * (np.arange(400) % 7 > 4)), "%d")
+    printed = cli("size", file, "--p-backlog", 0.1).out
+    assert printed.count("\n- ") > 1
+    assert printed.count("simqueue plan") == 1
