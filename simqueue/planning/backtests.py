@@ -46,14 +46,16 @@ class Backtest:
         own, target = self.table.iloc[0], self._target
         rounds = f"{self.rounds} past round{'s' * (self.rounds > 1)} of {self._horizon}"
         result = f"{target.quantity} was {own.observed:.3g} against {target.stated(target.limit):g}"
-        interval = f"95% interval {own.low:.3g} to {own.high:.3g}"
+        if self.verdict != "undecided" and not np.isnan(own.low + own.high):
+            result += f" (95% interval {own.low:.3g} to {own.high:.3g})"
+        is_lavish = target.stated(own.observed) < target.limit / 3
+        spare = " It spent more capacity than that needed." if is_lavish else ""
         headline = {
-            "met": f"The plan met its target on {rounds}: {result} ({interval}).",
+            "met": f"The plan met its target on {rounds}: {result}.{spare}",
             "within chance": f"The plan missed its target on {rounds}, by no more than chance may explain: "
-            f"{result} ({interval}).",
-            "missed": f"The plan MISSED its target on {rounds}: {result} ({interval}). "
-            "Ask for a stricter one.",
-            "undecided": f"The history is too short to tell whether the plan keeps its promise. "
+            f"{result}.",
+            "missed": f"The plan MISSED its target on {rounds}: {result}. Ask for a stricter one.",
+            "undecided": "The history is too short to tell whether the plan keeps its promise. "
             f"On {rounds}, {result}.",
         }[self.verdict]
         lines = [headline, f"{'':<20}{'promised':>10}{'observed':>10}{'capacity/demand':>17}"]
