@@ -41,8 +41,8 @@ class Simulator(ABC, Generic[Kind]):
     def use_controls(self) -> None:
         if (law := self.step_law()) is None:
             raise InvalidInputError(
-                f"control variates need independent steps and no limit on the backlog, which {self.system} "
-                "does not have; leave out controls"
+                "control variates need a plain Lindley recursion with independent steps, such as a Queue's "
+                f"or a GG1's, and {self.system} is not simulated as one; leave out controls"
             )
         self.controls = law
 

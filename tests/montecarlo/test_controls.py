@@ -11,7 +11,6 @@ import simqueue as sq
 from simqueue.model import BASIC_MEASURES
 from simqueue.montecarlo import kernels
 from simqueue.montecarlo.simulation import run_periods
-from simqueue.montecarlo.simulator import Simulator, simulators
 from simqueue.montecarlo.step_law import StepLaw, outline
 from simqueue.montecarlo.walk import walk_of
 
@@ -53,6 +52,8 @@ def test_the_kernel_sums_the_powers_of_the_idle_capacity():
         sq.Queue(sq.MixedPoisson(stats.lognorm(0.2, scale=80)), 100),
         sq.GaussianWalk(0.3),
         sq.GaussianWalk(3),
+        sq.GG1(stats.expon(), stats.expon(scale=0.8)),
+        sq.GG1(stats.pareto(2.5), stats.expon(scale=1.2)),  # E X³ does not exist
     ],
     ids=str,
 )
@@ -117,17 +118,21 @@ def test_a_sketch_keeps_both_tails():
     assert [weights.sum(), weights @ values**2] == pytest.approx([1, 1], rel=0.05)
 
 
-def test_a_system_without_independent_steps_refuses():
-    class Seasonal(sq.GaussianWalk):
-        pass
-
-    @simulators.register(Seasonal)
-    class Stub(Simulator):
-        def start(self, groups, periods, rng):
-            raise AssertionError("it is refused before the run")
-
+@pytest.mark.parametrize(
+    "system",
+    [
+        sq.Cycle([(QUEUE.demand, 80), (QUEUE.demand, 120)]),
+        sq.LossQueue(QUEUE.demand, 90, buffer=9),
+        sq.Queue(sq.Modulated([sq.Poisson(3), sq.Poisson(6)], [[0.9, 0.1], [0.1, 0.9]]), 7),
+    ],
+    ids=["cycle", "loss", "modulated"],
+)
+def test_other_systems_refuse(system):
     with pytest.raises(sq.InvalidInputError, match="independent steps"):
-        sq.simulate(Seasonal(1), controls=True)
+        sq.simulate(system, controls=True)
+
+
+def test_the_option_is_true_or_false():
     with pytest.raises(sq.InvalidInputError, match="True or False"):
         sq.simulate(QUEUE, controls="no")
 
