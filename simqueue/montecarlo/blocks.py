@@ -68,10 +68,10 @@ class BlockSampler(Sampler):
         )
 
     def fill(self, stream: Words, steps: FloatArray) -> None:
-        _fill(stream, steps, *self.blocks)
+        _fill(stream, self.blocks, steps)
 
     def run(self, stream: Words, periods: int, chains: FloatArray) -> None:
-        _run(stream, periods, chains, *self.blocks)
+        _run(stream, self.blocks, periods, chains)
 
 
 def _lowest_count(logpmf: LogPmf, start: int) -> int:
@@ -106,9 +106,8 @@ def _point(block: Any, word: Any, first_bits: Any, block_bits: Any) -> Any:
 
 
 @compiled
-def _finish_cap(
-    state: Words, lane: int, floors: Words, caps: Words, details: FloatArray, first_bits: Any, block_bits: Any
-) -> float:
+def _finish_cap(state: Words, lane: int, blocks: Blocks) -> float:
+    floors, caps, details, first_bits, block_bits, _ = blocks
     while True:
         block = _pick(caps, next_word(state, lane))
         point = _point(block, next_word(state, lane), first_bits, block_bits)
@@ -124,16 +123,8 @@ def _finish_cap(
 
 
 @compiled
-def _fill(
-    state: Words,
-    steps: FloatArray,
-    floors: Words,
-    caps: Words,
-    details: FloatArray,
-    first_bits: Any,
-    block_bits: Any,
-    offset: float,
-) -> None:
+def _fill(state: Words, blocks: Blocks, steps: FloatArray) -> None:
+    floors, _, _, first_bits, block_bits, offset = blocks
     words, spots = numba.carray(stack_block(), BLOCK), numba.carray(stack_block(), BLOCK)
     entries, capped = numba.carray(stack_block(), BLOCK), numba.carray(stack_block(), BLOCK // 8)
     flags, mask = capped.view(np.uint8), _U(len(floors) - 1)
@@ -151,24 +142,13 @@ def _fill(
             if capped[octet]:
                 for i in range(8 * octet, 8 * octet + 8):
                     if flags[i]:
-                        point = _finish_cap(state, i % LANES, floors, caps, details, first_bits, block_bits)
-                        part[i] = point + offset
+                        part[i] = _finish_cap(state, i % LANES, blocks) + offset
 
 
 @compiled
-def _run(
-    state: Words,
-    periods: int,
-    chains: FloatArray,
-    floors: Words,
-    caps: Words,
-    details: FloatArray,
-    first_bits: Any,
-    block_bits: Any,
-    offset: float,
-) -> None:
+def _run(state: Words, blocks: Blocks, periods: int, chains: FloatArray) -> None:
     steps = numba.carray(stack_block(), BLOCK).view(np.float64)
     for done in range(0, periods, ROWS):
         part = steps[: min(ROWS, periods - done) * LANES]
-        _fill(state, part, floors, caps, details, first_bits, block_bits, offset)
+        _fill(state, blocks, part)
         kernels.lindley(part, chains)
