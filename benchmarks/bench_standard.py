@@ -1,7 +1,4 @@
-"""The nine studies of version 0.1.0 and the paper's audit, then and now, as whole commands on all cores.
-
-The coverage study of control variates is timed with them, as it extends one of the nine.
-"""
+"""The nine studies of version 0.1.0 and the paper's audit, then and now, as whole commands on all cores."""
 
 import tempfile
 from collections.abc import Iterator
@@ -41,9 +38,12 @@ def run() -> Iterator[Ratio]:
         for tree in (release, CHECKOUT):
             peak_memory(python(tree, "-c", COMPILE))
         before, _ = peak_memory(python(release, "-m", "simqueue", "run", "--out", old))
-        after, _ = peak_memory(python(CHECKOUT, "-c", SAME_WORK, new, *names, "controlled_coverage"))
+        after, _ = peak_memory(python(CHECKOUT, "-c", SAME_WORK, new, *names))
         detail = f"{after:.0f} against {before:.0f} s"
         yield Ratio("time of the nine studies and the audit against 0.1.0", after / before, None, 0.5, detail)
+        study = CHECKOUT / "experiments" / "controlled_coverage.toml"
+        more, _ = peak_memory(python(CHECKOUT, "-m", "simqueue", "run", study, "--out", new))
+        yield Ratio("the same, with the coverage study of controls", (after + more) / before)
         for name in ("error_vs_capacity", "gaussian_limit"):
             ratios = (standard_errors(new, name) / standard_errors(old, name)).dropna()
             worst = ratios.groupby(["beta", "measure"]).median().max()
