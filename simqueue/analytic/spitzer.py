@@ -26,6 +26,23 @@ Terms = tuple[FloatArray, FloatArray]
 
 
 def solve_gamma_poisson(law: GammaPoisson, capacity: int) -> Performance:
+    saddle = law.saddle(capacity)
+    return _sum(_gamma_poisson_terms(law, capacity), saddle.theta, saddle.height)
+
+
+def periods_to_reach(law: GammaPoisson, capacity: int, mean: float, most: int) -> int | None:
+    """The first period in which an empty queue has this mean, which is the series cut off at that period."""
+    terms, done, total = _gamma_poisson_terms(law, capacity), 0, 0.0
+    while done < most:
+        k = np.arange(done + 1.0, min(2 * done + 16, most) + 1)
+        means = total + np.cumsum(terms(k)[0][1] / k)
+        if means[-1] >= mean:
+            return done + 1 + int(np.argmax(means >= mean))
+        done, total = done + len(k), means[-1]
+    return None
+
+
+def _gamma_poisson_terms(law: GammaPoisson, capacity: int) -> Callable[[FloatArray], Terms]:
     a, b, slack = law.a, law.b, law.slack(capacity)
 
     def terms(k: FloatArray) -> Terms:
@@ -37,8 +54,7 @@ def solve_gamma_poisson(law: GammaPoisson, capacity: int) -> Performance:
         noise = _EPSILON * (20 + 5 * sensitivity)
         return _partial_moments(over, edge, gap, k * law.variance, 1 + b, noise)
 
-    saddle = law.saddle(capacity)
-    return _sum(terms, saddle.theta, saddle.height)
+    return terms
 
 
 def solve_walk(beta: float) -> Performance:

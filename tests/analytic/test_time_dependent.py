@@ -7,7 +7,7 @@ from oracles import assert_measures, measures_of, transition_matrix
 from scipy import stats
 
 import simqueue as sq
-from simqueue.analytic import relaxation_time
+from simqueue.analytic import relaxation_time, solvers
 
 QUEUE = sq.Queue(sq.GammaPoisson(55, 1.5), 100)
 RUSH = [(sq.Poisson(5), 8), (sq.Poisson(30), 8), (sq.Poisson(2), 0), sq.Queue(sq.Poisson(3), 20)] * 2
@@ -58,6 +58,11 @@ def test_relaxation_time_is_the_first_period_within_tolerance():
     periods = relaxation_time(QUEUE)
     before, at = sq.transient([QUEUE] * periods)["mean"].iloc[-2:] / sq.solve(QUEUE).mean
     assert before < 0.99 <= at
+
+
+@pytest.mark.parametrize("queue", [QUEUE, sq.Queue(sq.Poisson(9), 10), sq.Queue(sq.GammaPoisson(1, 1), 60)])
+def test_the_relaxation_time_by_spitzers_series_is_that_by_convolution(queue):
+    assert solvers(queue).relaxation_time() == relaxation_time(queue)
 
 
 @pytest.mark.parametrize(

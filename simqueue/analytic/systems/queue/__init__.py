@@ -10,7 +10,7 @@ from simqueue.analytic.solver import Approximation, Law, Solver, solvers
 from simqueue.analytic.systems.queue import ladder, roots
 from simqueue.analytic.systems.queue.law import QueueLaw
 from simqueue.analytic.systems.queue.root_finders import ROOT_FINDERS
-from simqueue.analytic.time_dependent import relaxation_time
+from simqueue.analytic.time_dependent import MAX_PERIODS, relaxation_time
 from simqueue.model import Demand, GammaPoisson, InvalidInputError, Measure, Performance, Queue, checks
 from simqueue.model.results import NO_BACKLOG
 
@@ -74,6 +74,11 @@ class GammaPoissonSolver(TableSolver):
             tabulate=small,
             transform=lambda: Transform.of_gamma_poisson(demand, queue.capacity),
         )
+
+    def relaxation_time(self) -> int:
+        target = 0.99 * self.solve().mean
+        summed = target and spitzer.periods_to_reach(self._demand, self.system.capacity, target, MAX_PERIODS)
+        return int(summed or super().relaxation_time())  # The convolution says which limit was passed.
 
     def tolerance(self, measure: Measure) -> float:
         return 1e-12 if measure.kind == "summary" else 1e-9
