@@ -1,4 +1,4 @@
-"""Errors against exact values, orders of convergence, worst cases, counterexamples, and the audit of the paper."""
+"""Errors, orders of convergence, worst cases, counterexamples, and the audit of the paper."""
 
 from simqueue.validation.comparison import compare
 from simqueue.validation.counterexamples import falsify
