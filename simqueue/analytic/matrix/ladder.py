@@ -30,6 +30,11 @@ class Ladder:
         """U(1)⁻¹"""
         return inverse_of(self.at_one)
 
+    @cached_property
+    def is_uneven(self) -> bool:
+        """Whether some state hardly ever follows itself. A tiny mass in one state can then make the tail."""
+        return bool(self.steps.terms.sum(axis=2).diagonal().min() < _SELDOM)
+
     def minima(self, count: int) -> FloatArray:
         """The terms of L⁻¹ of powers 0, −1, ...: the visits to each level while none lower has been seen."""
         return np.maximum(_minima(self.descents, count, None), 0)
@@ -38,7 +43,7 @@ class Ladder:
         """R's terms, from the power 0."""
         up, minima = self._up_and_minima
         rises = _rises(up, minima, floor)
-        if self.steps.terms.sum(axis=2).diagonal().min() > _SELDOM:
+        if not self.is_uneven:
             return rises
         # D's rounding lets a state follow itself, which would swamp the far tail if it never does. Putting
         # the factors back into D = F + R D, a sum of positive terms, washes that out.

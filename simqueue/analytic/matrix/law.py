@@ -2,7 +2,7 @@
 
 The terms x of w U⁻¹ obey x = w + x R. A block of them is what enters the block, times I + R + R² + ...,
 and an FFT gives that to 1e-16 of its largest term. So each block is kept only as far as it has fallen by
-`_FALL`, and what enters the next is a sum of positive terms.
+`_FALL`, and what enters the next is a sum of positive terms. A small block is such a sum throughout.
 """
 
 import math
@@ -24,7 +24,7 @@ MAX_ENTRIES = 2**23
 
 _EXHAUSTED = 1e-39
 _FALL = 1e-4
-_BLOCK = 2**21
+_BLOCK, _SMALL = 2**21, 2**15
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ class Table:
             self._pmf = np.empty(0)
             self._rises = overflow.ladder.rises(FLOOR)
             self._visits: FloatArray = np.empty((1, len(self._rises), 0))
-            self._returns: FloatArray = self._visits
+            self._returns: dict[tuple[int, float | None], FloatArray] = {}
 
     def look_up(self, function: str, levels: FloatArray) -> FloatArray:
         wanted = int(min(levels.max(), 2**62)) + 1
@@ -72,7 +72,7 @@ class Table:
         least = max(source.stop, len(self._low) - spread.lowest) - source.lowest + 1
         wanted = min(max(2 * known, least, 64), most) if known else max(least, 64)
         while self._visits.shape[2] < wanted and not self._exhausted(source, ladder):
-            self._march(source, wanted)
+            self._march(source, ladder, wanted)
         left = self._entering(source, self._visits.shape[2] + reach).sum(axis=2) @ ladder.climbs
         visits = Series(0, self._visits).between(0, wanted)
         listed = Series(source.lowest + spread.lowest, product(visits, spread.terms, FLOOR)[0, 0])
@@ -99,17 +99,20 @@ class Table:
             entering += Series(known - recent.shape[2], jumps).between(known, stop)
         return entering
 
-    def _march(self, source: Series, wanted: int) -> None:
+    def _march(self, source: Series, ladder: Ladder, wanted: int) -> None:
         known = self._visits.shape[2]
         count = min(wanted - known, max(_BLOCK // len(self._rises) ** 2, self._rises.shape[2]))
-        if self._returns.shape[2] < count:
-            self._returns = renewals(self._rises, count)
+        floor = FLOOR * 1e-3 if ladder.is_uneven or count * len(self._rises) ** 3 <= _SMALL else None
+        if (count, floor) not in self._returns:
+            self._returns = {(count, floor): renewals(self._rises, count, floor)}
         block = self._entering(source, known + count)
-        indirect = product(block, self._returns[..., :count])
-        indirect = np.where(indirect > 2e-15 * indirect.max(axis=2, keepdims=True), indirect, 0)[..., :count]
-        block += indirect
-        sound = np.flatnonzero(block.sum(axis=(0, 1)) >= _FALL * indirect.max())
-        self._visits = np.concatenate([self._visits, block[..., : sound[-1] + 1]], axis=2)
+        indirect = product(block, self._returns[count, floor], floor)
+        if floor is None:
+            indirect[indirect < 2e-15 * indirect.max(axis=2, keepdims=True)] = 0
+        block += indirect[..., :count]
+        if floor is None:
+            block = block[..., : np.flatnonzero(block.sum(axis=(0, 1)) >= _FALL * block.max())[-1] + 1]
+        self._visits = np.concatenate([self._visits, block], axis=2)
 
     @cached_property
     def _theta(self) -> float:
