@@ -67,7 +67,16 @@ def poisson(mean):
         ([[1], [0.5, 0, 0, 0, 0, 0.5]], SWAP, 3),
         ([[1], [0.97, *[0] * 7, 0.03], [0.9, 0, 0, 0, 0, 0.1]], np.roll(np.eye(3), 1, 1), 4),
     ],
-    ids=["overloaded state", "alternating", "period 3", "slow", "rare state", "on and off", "bounded", "gaps"],
+    ids=[
+        "overloaded state",
+        "alternating",
+        "period 3",
+        "slow",
+        "rare state",
+        "on and off",
+        "bounded",
+        "gaps",
+    ],
 )
 def test_against_the_explicit_chain(pmfs, transition, capacity):
     queue = Queue(Modulated(map(Tabulated, pmfs), transition), capacity)

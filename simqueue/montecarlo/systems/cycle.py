@@ -6,13 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from simqueue.model import (
-    MAX_CAPACITY,
     DemandTable,
     FloatArray,
     InvalidInputError,
     Queue,
     System,
-    checks,
     markov,
 )
 from simqueue.model.demand.modulated import Modulated
@@ -42,7 +40,6 @@ def _of_cycle(cycle: Cycle) -> "ScheduleSimulator":
 
 @simulators.register(Modulated)
 def _of_queue(queue: Queue) -> "ScheduleSimulator":
-    checks.whole("the capacity of a simulated queue", queue.capacity, most=MAX_CAPACITY)
     return ScheduleSimulator(queue, Schedule.of([(queue.demand, queue.capacity)]))
 
 

@@ -72,7 +72,7 @@ def periodic_law(
     law = _corrected(
         law, closure.precondition(closure.returned(end, quick.count, None) - law), quick, closure, 2e-14
     )
-    if not whole and rough.p_backlog.min() > _CLEAR_OF_ROUNDING:
+    if not (whole or boundary) and rough.p_backlog.min() > _CLEAR_OF_ROUNDING:
         # Every period often has a backlog, so its measures need less of the far tail.
         share = min(rough.p_backlog.min(), rough.variance.min() / careful.top**2)
         careful = sweep(floor, max(floor, min(_SHALLOW, 1e-10 * share / len(steps))))
