@@ -40,8 +40,8 @@ def dense_system(queue: sq.Queue, count: int) -> np.ndarray:
     return system
 
 
-def against_dense() -> Ratio:
-    queue = modulated(3, 100, 0.85, 0.15)
+def against_dense(rho: float) -> Ratio:
+    queue = modulated(3, 100, rho, 0.15)
     # The fewest levels that leave out less than 1e-10; the matrix is built outside the timing.
     count = int(sq.distribution(queue).ppf(1 - 1e-10)) + 1
     system = dense_system(queue, count)
@@ -50,8 +50,8 @@ def against_dense() -> Ratio:
         return np.linalg.solve(system, np.arange(3 * count) == 3 * count - 1) @ np.tile(np.arange(count), 3)
 
     np.testing.assert_allclose(sq.solve(queue).mean, dense(), rtol=1e-7)
-    ours, theirs = best_times(partial(sq.solve, queue), dense, rounds=3)
-    work = f"Modulated, 3 states at s = 100: against LAPACK on {3 * count:,} unknowns"
+    ours, theirs = best_times(partial(sq.solve, queue), dense, rounds=2)
+    work = f"Modulated, 3 states, s = 100, ρ = {rho:g}: against LAPACK, {3 * count:,} unknowns"
     return Ratio(work, theirs / ours, at_least=20, detail=f"{ours * 1e3:.3g} against {theirs * 1e3:.3g} ms")
 
 
@@ -65,7 +65,7 @@ def against_transient(b: float) -> Ratio:
             break
         start = run["pmf"].iloc[-1]
     calls = partial(sq.solve, cycle), partial(sq.transient, cycle.periods * weeks)
-    ours, theirs = best_times(*calls, rounds=3 if b < 20 else 1)
+    ours, theirs = best_times(*calls, rounds=3 if b < 10 else 1)
     work = f"Cycle, a week at ρ = 0.95 with b = {b:g}: against {weeks} weeks of transient"
     return Ratio(work, theirs / ours, at_least=10, detail=f"{ours:.3g} against {theirs:.3g} s")
 
@@ -87,7 +87,7 @@ def growth(work: str, *systems: sq.Queue | sq.Cycle) -> Iterator[Ratio]:
 
 
 def run() -> Iterator[Ratio]:
-    yield against_dense()
+    yield from map(against_dense, (0.85, 0.9))
     yield from growth(
         "Modulated, 2 states, s = 1e6 against 1e5",
         *(modulated(2, s, 1 - 1.5 / s**0.5, 1.5 / s**0.5) for s in (10**5, 10**6)),
@@ -98,7 +98,7 @@ def run() -> Iterator[Ratio]:
     yield from growth(
         "Modulated, ρ = 0.9999 against 0.999", *(modulated(3, 100, rho, 0.15) for rho in (0.999, 0.9999))
     )
-    yield from map(against_transient, (2, 9, 30))
+    yield from map(against_transient, (2, 9, 20))
     yield from growth("Cycle, 1,680 hours against 168", week(2), week(2, hours=1680))
     yield from growth("Cycle, demand 1,000 against 100", week(2), week(2, demand=1000))
     yield from growth("Cycle, ρ = 0.9999 against 0.999", week(2, 0.999), week(2, 0.9999))

@@ -23,7 +23,7 @@ from simqueue.model import (
     Queue,
     markov,
 )
-from simqueue.model.schedule import Schedule, checked_periods
+from simqueue.model.systems.schedule import Schedule, checked_periods
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -4,7 +4,7 @@ import numpy as np
 
 from simqueue.compiling import compiled, inlined
 from simqueue.model import DemandTable, FloatArray, IntArray
-from simqueue.model.schedule import Schedule
+from simqueue.model.systems.schedule import Schedule
 from simqueue.montecarlo.lanes import LANES, Words, fill_words
 from simqueue.montecarlo.samplers import AliasSampler, alias_table
 

@@ -6,6 +6,7 @@ import pytest
 from chain_oracle import laws_by_period, one_server
 from hypothesis import given, settings
 from oracles import FOUR, assert_measures, measures_of
+from plain_queues import PLAIN_QUEUES
 from scipy import stats
 
 import simqueue as sq
@@ -13,6 +14,7 @@ from simqueue import Cycle, GammaPoisson, Modulated, Poisson, Queue, Tabulated, 
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "data" / "systems.json").read_text())["cycle"]
 CHAIN = [[0.9, 0.1], [0.3, 0.7]]
+CASES = PLAIN_QUEUES | {"modulated": (Modulated([Poisson(8), Poisson(15.99)], CHAIN), 10)}
 
 
 @pytest.mark.parametrize("case", REFERENCE)
@@ -27,19 +29,7 @@ def test_reference_values(case):
     assert sq.distribution(cycle).sf(np.arange(5000)).sum() == pytest.approx(case["mean"], rel=1e-9)
 
 
-@pytest.mark.parametrize(
-    ("law", "capacity"),
-    [
-        (GammaPoisson(55, 1.5), 100),
-        (GammaPoisson(99.99, 1), 100),
-        (GammaPoisson(10, 1), 100),
-        (Poisson(1e-20), 3),
-        (Tabulated([0.5, 0, 0, 0.3, 0, 0, 0, 0, 0, 0.2]), 3),
-        (stats.zipf(4.5), 2),
-        (Modulated([Poisson(8), Poisson(15.99)], CHAIN), 10),
-    ],
-    ids=["usual", "heavy", "light", "tiny", "lattice", "power tail", "modulated"],
-)
+@pytest.mark.parametrize(("law", "capacity"), CASES.values(), ids=CASES)
 @pytest.mark.parametrize("periods", [1, 3])
 def test_equal_periods_are_the_plain_queue(law, capacity, periods):
     queue = Queue(law, capacity)

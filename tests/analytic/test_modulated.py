@@ -6,6 +6,7 @@ import pytest
 from chain_oracle import laws_by_period, one_server
 from hypothesis import given, settings
 from oracles import assert_measures, measures_of
+from plain_queues import PLAIN_QUEUES
 from scipy import stats
 
 import simqueue as sq
@@ -14,6 +15,7 @@ from simqueue.analytic.matrix import wiener_hopf
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "data" / "systems.json").read_text())["modulated"]
 CHAIN = [[0.9, 0.1], [0.3, 0.7]]
+CASES = PLAIN_QUEUES | {"lognormal": (sq.MixedPoisson(stats.lognorm(1, scale=5)), 12)}
 SWAP = [[0, 1], [1, 0]]
 
 
@@ -28,19 +30,7 @@ def test_reference_values(case):
     )
 
 
-@pytest.mark.parametrize(
-    ("law", "capacity"),
-    [
-        (GammaPoisson(55, 1.5), 100),
-        (GammaPoisson(99.99, 1), 100),
-        (GammaPoisson(10, 1), 100),
-        (Poisson(1e-20), 3),
-        (Tabulated([0.5, 0, 0, 0.3, 0, 0, 0, 0, 0, 0.2]), 3),
-        (stats.zipf(4.5), 2),
-        (sq.MixedPoisson(stats.lognorm(1, scale=5)), 12),
-    ],
-    ids=["usual", "heavy", "light", "tiny", "lattice", "power tail", "lognormal"],
-)
+@pytest.mark.parametrize(("law", "capacity"), CASES.values(), ids=CASES)
 @pytest.mark.parametrize("transition", [[[1]], CHAIN], ids=["one state", "equal states"])
 def test_one_law_is_the_plain_queue(law, capacity, transition):
     plain, modulated = Queue(law, capacity), Queue(Modulated([law] * len(transition), transition), capacity)

@@ -10,7 +10,6 @@ import math
 from typing import Protocol
 
 import numpy as np
-from scipy import special
 
 from simqueue.analytic.matrix.series import fast_length
 from simqueue.model import ComplexArray, FloatArray
@@ -49,7 +48,7 @@ class Circle:
             self._sets.append(_Arc(powers, points, zoom, arc))
         self._sets.append(_Patch(powers, theta, points * zoom))
         self.angles = np.concatenate([nodes.angles for nodes in self._sets])
-        self.less_one: ComplexArray = special.expm1(theta - 1j * self.angles)
+        self.less_one: ComplexArray = np.expm1(theta - 1j * self.angles)
         """z − 1 at each node."""
         self._weights = np.concatenate([nodes.weights for nodes in self._sets])
         self._ends = np.cumsum([len(nodes.angles) for nodes in self._sets])[:-1]
@@ -73,7 +72,9 @@ class Circle:
 
 def _share_beyond(angles: FloatArray, points: int, arc: float = 0) -> FloatArray:
     """A smooth step from 0 within the angle `arc` to 1 a few of so many `points` further on."""
-    return special.erfc((_EDGE - (angles - arc) * points / (2 * math.pi)) / _SOFTNESS) / 2 * (angles > arc)
+    from scipy.special import erfc
+
+    return erfc((_EDGE - (angles - arc) * points / (2 * math.pi)) / _SOFTNESS) / 2 * (angles > arc)
 
 
 def _far(sums: FloatArray) -> FloatArray:

@@ -14,7 +14,7 @@ import numpy as np
 
 from simqueue.analytic.matrix.series import Series
 from simqueue.model import AccuracyError, Demand, DemandTable, FloatArray, InvalidInputError
-from simqueue.model.schedule import Schedule
+from simqueue.model.systems.schedule import Schedule
 
 Answer = TypeVar("Answer")
 

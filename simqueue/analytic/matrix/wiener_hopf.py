@@ -98,9 +98,9 @@ class _Newton:
     def converge(self) -> None:
         small = 0
         for _ in range(_MOST_STEPS):
-            sizes = self._step()
-            small = small + 1 if _radius(sizes) < _TOLERANCE else 0
-            if sizes.max() < _SETTLED or small == 3:
+            size, largest = self._step()
+            small = small + 1 if size < _TOLERANCE else 0
+            if largest < _SETTLED or small == 3:
                 return
         raise AccuracyError(f"the factorisation did not settle within {_TOLERANCE:g}: {_TOO_CLOSE}")
 
@@ -123,22 +123,17 @@ class _Newton:
         if on_arc:
             return self._use(circle.points, 4 * circle.zoom, self._arc)
         if circle.zoom == 1 and circle.points > _FEW_POINTS:
-            steps = (
-                np.eye(len(self.slopes))[..., None] - self._at_one[..., None] + circle.less_one * self._wanted
-            )
+            steps = (np.eye(len(self.slopes)) - self._at_one)[..., None] + circle.less_one * self._wanted
             # There is no pole where F is small.
             arc = circle.angles[np.abs(steps).sum(axis=1).max(axis=0) > 1e-4].max()
             if arc < math.pi / 16:
                 return self._use(circle.points, 16, arc)
         return self._use(2 * circle.points, circle.zoom, self._arc)
 
-    def _step(self) -> FloatArray:
-        """Take a step, or else add nodes. Returns the largest size of each entry of E."""
+    def _step(self) -> tuple[float, float]:
+        """Take a step, or else add nodes. Returns the size of E, and that of its largest entry."""
         circle, below, powers = self._circle, self._below, self._powers
-        falling, rising = (
-            circle.values(self.slopes * (powers < 0)),
-            circle.values(self.slopes * (powers >= 0)),
-        )
+        falling, rising = circle.values(np.stack([self.slopes * (powers < 0), self.slopes * (powers >= 0)]))
         lower = self.lower[..., None] - circle.less_one * falling
         upper = self.upper[..., None] - circle.less_one * rising
         at_one = self._residual_at_one()
@@ -151,19 +146,18 @@ class _Newton:
         terms, *aliased = circle.terms(errors)
         if size > _POLES_MOVE and _radius(aliased[0] + aliased[1]) > _MOST_ALIASING * size:
             self._refine(on_arc=_radius(aliased[1]) > _radius(aliased[0]))
-            return np.ones(sizes.shape)
+            return 1.0, 1.0
 
         # An exact step never overshoots. A large one is shortened, lest the rule's error make it do so.
         length = 1 - 5 * _MOST_ALIASING if size > 0.1 else 1
-        positive = circle.values(terms * (powers > 0))
-        rest = circle.values(terms * (powers <= 0))
+        positive, rest = circle.values(np.stack([terms * (powers > 0), terms * (powers <= 0)]))
         changes = circle.terms(np.stack([times(upper, positive), times(rest, lower)]))[0]
         self.slopes[..., below:-1] -= length * tail_sums(changes[0][..., below + 1 :])
         self.slopes[..., :below] += length * np.cumsum(changes[1][..., :below], axis=2)
         rise = self.upper @ circle.mean(errors / circle.less_one)
         self.lower = self.lower + length * inverse_of(self.upper) @ (at_one - rise @ self.lower)
         self.upper = self.upper + length * rise
-        return sizes
+        return size, float(sizes.max())
 
     def _residual_at_one(self) -> FloatArray:
         residual = self._at_one - self.upper @ self.lower

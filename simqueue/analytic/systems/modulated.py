@@ -17,7 +17,7 @@ from simqueue.analytic.time_dependent import relaxation_time
 from simqueue.model import InvalidInputError, Measure, Performance, Queue
 from simqueue.model.demand.modulated import Modulated
 from simqueue.model.results import NO_BACKLOG
-from simqueue.model.schedule import Schedule
+from simqueue.model.systems.schedule import Schedule
 
 
 @solvers.register(Modulated)

@@ -9,8 +9,8 @@ from typing import Any
 
 from simqueue.model import markov
 from simqueue.model.errors import InvalidInputError, UnstableQueueError
-from simqueue.model.schedule import Period, Schedule, checked_periods
 from simqueue.model.systems.base import Parameters, System
+from simqueue.model.systems.schedule import Period, Schedule, checked_periods
 
 MAX_PERIODS = 20_000
 

@@ -14,8 +14,8 @@ from simqueue.model import (
     markov,
 )
 from simqueue.model.demand.modulated import Modulated
-from simqueue.model.schedule import Schedule
 from simqueue.model.systems.cycle import Cycle
+from simqueue.model.systems.schedule import Schedule
 from simqueue.montecarlo.chains import Group
 from simqueue.montecarlo.intervals import SimulatedPerformance
 from simqueue.montecarlo.samplers import MAX_ALIAS, TAIL_FLOOR

@@ -9,7 +9,7 @@ from simqueue.analytic.matrix.series import Series, product, renewals
 from simqueue.analytic.matrix.wiener_hopf import factorise
 from simqueue.analytic.systems.cycle.sweep import Sweep
 from simqueue.model import FloatArray
-from simqueue.model.schedule import Schedule
+from simqueue.model.systems.schedule import Schedule
 
 
 class Part(NamedTuple):

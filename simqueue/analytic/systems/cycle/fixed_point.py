@@ -17,7 +17,7 @@ from simqueue.analytic.systems.cycle.closures import Closure, FreeWalk, Part
 from simqueue.analytic.systems.cycle.sweep import Sweep
 from simqueue.analytic.systems.cycle.windows import Windows
 from simqueue.model import AccuracyError, FloatArray
-from simqueue.model.schedule import Schedule
+from simqueue.model.systems.schedule import Schedule
 
 _SHALLOW = 1e-17
 _UNTOUCHED = 1e-20  # The chance that the queue empties within a cycle that starts above the levels.

@@ -7,7 +7,6 @@ the lesser of those two terms for θ < 0. All is in logarithms, indexed by perio
 import math
 
 import numpy as np
-from scipy.special import logsumexp
 
 from simqueue.analytic.matrix.series import Series
 from simqueue.model import FloatArray, IntArray
@@ -77,7 +76,7 @@ def _fixed_point(gain: FloatArray, added: FloatArray) -> FloatArray:
         if gain.shape[1] == 1:
             added, gain = np.logaddexp(added, added + gain[..., 0]), 2 * gain
         else:
-            added = np.logaddexp(added, logsumexp(added[..., None] + gain, axis=1))
+            added = np.logaddexp(added, np.logaddexp.reduce(added[..., None] + gain, axis=1))
             top = gain.max(axis=(1, 2), keepdims=True)
             # Raising what would underflow keeps the bound a bound.
             gain = 2 * top + np.log(np.linalg.matrix_power(np.exp(np.maximum(gain - top, -300)), 2))
