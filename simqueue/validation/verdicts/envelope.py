@@ -103,6 +103,8 @@ def _power_law(curve: Curve) -> Lead | None:
     found, doubt = lifted.coefficients[2], lifted.errors[2]
     room = math.inf if found > _BENT * doubt else max(found + doubt, 0)
     if rough := abs(bent.coefficients[2]) > _BENT * bent.errors[2]:
+        if abs(bent.coefficients[2]) > 4:
+            return None
         # A logarithm or a second power: the interval has to hold the order under either reading.
         trend, order = bent, bent.coefficients[0]
         margin = reach * bent.errors[0] + abs(bent.coefficients[2]) / math.exp(curve.logarithm[-1])

@@ -9,8 +9,8 @@ import numpy as np
 from simqueue.model import FloatArray
 from simqueue.validation.verdicts.curve import SAFETY, Curve, Lead, least_squares, leeway
 
-_STEPS = 25
-_PROMISING = 1e-3
+_STEPS = 20
+_PROMISING = 3e-4
 
 
 class _Fit(NamedTuple):
@@ -79,16 +79,16 @@ def _fitted(curve: Curve, point: FloatArray, *, held: bool) -> _Fit:
         parts = shapes * least_squares(shapes, target)
         misfit = target - parts.sum(axis=1)
         size = float(np.linalg.norm(misfit))
-        stalls += not size < 0.9 * least
+        stalls += not size < 0.8 * least
         if not size < least:
             step /= 3
         else:
             jacobian = np.hstack([slopes * parts[:, [0, 0, 0, -1][: len(point)]], parts])
             fit, least = _Fit(fit.point + step, parts, jacobian, np.abs(misfit).max()), size
             free = np.arange(jacobian.shape[1]) != (2 if held else -1)
-            step = least_squares(jacobian * free, misfit)[: len(point)]
+            step = least_squares(jacobian * free, misfit)[: len(point)] * free[: len(point)]
             step /= max(1, np.abs(step).max())
-        if least < 0.01 or (fit.misfit <= 1 and stalls) or stalls > 3:
+        if least < 0.01 or (fit.misfit <= 1 and stalls) or stalls > 2:
             break
     return fit
 

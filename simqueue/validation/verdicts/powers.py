@@ -15,6 +15,7 @@ from simqueue.validation.verdicts.curve import SAFETY, Curve, Lead, least_square
 
 _MOST_TERMS, _MOST_NODES = 7, 64
 _MOST_LOG_POWER = 4
+_NEARBY = (1, 3)  # How many times e a nearby power falls behind the slowest, over the range.
 
 ComplexArray = NDArray[np.complex128]
 
@@ -62,10 +63,12 @@ def _slowest(curve: Curve, orders: ComplexArray, parts: ComplexArray) -> Lead:
     # An order that occurs k + 1 times is a factor (ln n)^k.
     repeated = np.abs(orders - orders[slowest]) * curve.span < 0.03
     order, term, power = orders[repeated].mean(), parts[:, repeated].sum(axis=1), int(repeated.sum()) - 1
-    # What the fit cannot rule out: a further logarithmic factor on the slowest term, and a limit.
-    extra = np.column_stack([term * curve.logarithm, 1 / curve.noise])
+    # What the fit cannot rule out: a limit, a logarithmic factor on the slowest term, and powers close to it.
+    factors = np.column_stack([curve.logarithm, np.exp(np.outer(x[0] - x, _NEARBY) / curve.span)])
+    extra = np.column_stack([1 / curve.noise, term[:, None] * factors])
     moved, bias, unnoticed = leeway(np.hstack([parts * (x[:, None] - x.mean()), parts]), extra)
-    margin = SAFETY * moved[slowest] + bias[slowest, 0] * min(SAFETY * unnoticed[0], _MOST_LOG_POWER)
+    unseen = np.minimum(SAFETY * unnoticed[1:], [_MOST_LOG_POWER, *[1] * len(_NEARBY)])
+    margin = SAFETY * moved[slowest] + (bias[slowest, 1:] * unseen).max()
     margin += abs(order - orders[slowest])
     tied = orders.real - order.real <= 1e-3 + margin
     swings = bool(np.abs(orders.imag[tied]).max() * curve.span > 1.5 * math.pi)
@@ -83,7 +86,7 @@ def _slowest(curve: Curve, orders: ComplexArray, parts: ComplexArray) -> Lead:
         points=len(x),
         log_power=power,
         height=float(abs(term[-1]) * curve.noise[-1]),
-        room=float(SAFETY * unnoticed[1]),
+        room=float(SAFETY * unnoticed[0]),
         gap=float((orders.real[~(tied & swings) & ~repeated] - order.real).min(initial=math.inf)),
         rival=float(orders[np.argmax(np.abs(parts[0]) * (orders.real > order.real + 0.02))].real),
         parameters=2 * len(orders),

@@ -14,7 +14,7 @@ _SHARP = 0.003
 """A margin so small that no further fit is tried."""
 _FLAT = 0.003
 """The largest fitted order that can be taken for 0."""
-_OVERLOOKED = 0.02
+_OVERLOOKED = 0.015
 """A fit must rule out a limit above this share of the last error."""
 _MISFITS = (1e-8, 1e-6, 1e-4)
 
@@ -39,7 +39,7 @@ def _leads(curve: Curve, measured_noise: bool) -> Iterator[list[Lead]]:
     """Fits that explain the errors down to their noise, then ones that ask for more, then for less."""
     tails = curve.tails(0.75, 0.5, 1, 0.3)
     for index, tail in enumerate(tails):
-        fits = _fits(tail, logarithms=index < 2 or index == 3)
+        fits = _fits(tail, logarithms=index < 2 or (index == 3 and not measured_noise))
         if measured_noise:  # It is some four standard deviations already, so it needs less safety.
             fits = [lead._replace(margin=lead.margin / 2, room=lead.room / 3) for lead in fits]
         yield fits
@@ -54,12 +54,22 @@ def _leads(curve: Curve, measured_noise: bool) -> Iterator[list[Lead]]:
             more = misfit * np.minimum(tail.height, 3 * motion)
             if (more > 3 * tail.noise).any():
                 fits = _fits(tail.with_noise(more), logarithms=index == 1 and misfit == 1e-6)
-                yield [lead._replace(rough=True) for lead in fits]
+                yield [_roughened(lead) for lead in fits]
+
+
+def _roughened(lead: Lead) -> Lead:
+    """A logarithm is so supple that a rough fit of it says little, unless its power comes out round."""
+    if abs(lead.log_power - round(2 * lead.log_power) / 2) > 0.003:
+        margin = lead.margin + (0.3 * abs(lead.log_power) / max(lead.last, 1) if abs(lead.order) > 2e-4 else 0)
+        lead = lead._replace(margin=margin, room=10 * lead.room)
+    return lead._replace(rough=True)
 
 
 def _fits(curve: Curve, *, logarithms: bool) -> list[Lead]:
     powers, logs = sum_of_powers(curve), None
-    if logarithms and (not powers or (powers.parameters > 4 and not _is_exact(powers))):
+    # The powers that mimic a logarithm are many, and close together.
+    mimicked = not powers or (powers.parameters > 4 and not _is_exact(powers) and powers.gap * curve.span < 6)
+    if logarithms and mimicked and not (powers is None and curve.is_ragged):
         logs = logarithmic(curve, powers and (powers.order, powers.rival))
     if logs and powers and logs.parameters > powers.parameters:
         logs = None
@@ -118,7 +128,7 @@ def _outcome(lead: Lead, curve: Curve, unavoidable: float, lost_digits: float) -
     if flat:
         return False if abs(lead.constant) * x[-1] ** lead.log_power > 0.2 * lead.height else None
     if _is_simple(lead) and lead.high < 0 and lead.margin < 0.1 * lead.gap and lead.gap * span > 0.3:
-        return False if lead.parameters <= 4 or lead.margin < -0.02 * lead.order else None
+        return False if lead.parameters <= 4 or (lead.margin < -0.02 * lead.order and lead.gap * span > 2) else None
     rising = np.abs(errors[-3:]).max() > max(np.abs(errors[:-3]).max(), lost_digits)
     return False if rising and lead.high < -0.05 and 0.5 < lead.height / abs(errors[-1]) < 2 else None
 
@@ -133,4 +143,4 @@ def _is_flat(lead: Lead, curve: Curve) -> bool:
         return True
     # The error still moves, and the other terms must account for that.
     motion = np.abs(np.diff(curve.errors[-3:]) / np.diff(curve.x[-3:])).max()
-    return abs(lead.order) <= _FLAT * apart and drift <= 0.01 * motion
+    return abs(lead.order) <= _FLAT * apart and drift + lead.margin * lead.height / 10 <= 0.02 * motion
