@@ -9,7 +9,7 @@ import numpy as np
 
 from simqueue.analytic.evaluation import noise
 from simqueue.analytic.solver import solvers
-from simqueue.model import InvalidInputError, Measure, Parameters, System, checks
+from simqueue.model import InvalidInputError, Measure, Parameters, SimqueueError, System, checks
 from simqueue.validation.budget import Budget
 from simqueue.validation.formulas import Formula
 from simqueue.validation.methods import rows_of
@@ -66,20 +66,25 @@ class Question:
             )
         (row,) = rows_of(system, {self.label: self.formula}, [self.measure], exact=self.exact)
         parameters = (system.parameters if known else Parameters())._replace(delta=self.delta)
-        relative = self.tolerance or _OWN_TOLERANCE
-        if known and isinstance(self.formula, str) and self.exact is None:
-            relative = max(relative, solvers(system).tolerance(self.measure))
-        elif known:
-            # A quantile's steps make its error ragged, which the judge sees for itself: they are not noise.
-            relative = max(relative, noise(system, self.measure, exact=0))
-        if self.absolute and math.isfinite(row.value - row.exact):
+        if self.absolute and math.isfinite(error := row.value - row.exact):
             scale = max(abs(row.value), abs(row.exact))
-            return Point(
-                size, parameters, row._replace(status=OK), row.value - row.exact, relative * scale, scale
-            )
+            return Point(size, parameters, row._replace(status=OK), error, self._noise(system) * scale, scale)
         if row.status == OK and row.exact:
-            return Point(size, parameters, row, row.relative_error, relative)
+            return Point(size, parameters, row, row.relative_error, self._noise(system))
         return Point(size, parameters, row)
+
+    def _noise(self, system: Any) -> float:
+        """The relative error that rounding alone can cause."""
+        least = self.tolerance or _OWN_TOLERANCE
+        if not isinstance(system, System) or (self.exact and self.tolerance):
+            return least
+        try:
+            if isinstance(self.formula, str) and not self.exact:  # Built-in methods cancel nothing.
+                return max(least, solvers(system).tolerance(self.measure))
+            # A quantile's steps make its error ragged, which the judge sees for itself: they are not noise.
+            return max(least, noise(system, self.measure, exact=0))
+        except SimqueueError:  # The user's truth reaches a system that the engine does not.
+            return least
 
 
 @dataclass(frozen=True)

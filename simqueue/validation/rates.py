@@ -49,6 +49,7 @@ class Convergence(Readable):
     log_power: float | None = None
     limit: float | None = None
     """Where the error settles, if not at 0."""
+    _quantity: str = field(default="", repr=False)
 
     @property
     def verdict(self) -> str:
@@ -62,7 +63,7 @@ class Convergence(Readable):
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """The size of the error against n, with the fitted law or limit. Returns the figure."""
-        return draw_errors(self, ax)
+        return draw_errors(self, self._quantity, ax)
 
 
 def convergence(
@@ -128,14 +129,14 @@ def question_of(
 
 
 def concluded(evidence: Evidence, found: Verdict, *, name_sizes: bool = False) -> Convergence:
-    points = evidence.points
+    points, question = evidence.points, evidence.question
     built = [point for point in points if point.measured or not math.isnan(point.parameters.rho)]
     # A regime may move the last digits of a huge capacity.
     by_capacity = all(math.isclose(point.parameters.capacity, point.size) for point in built)
     table = tidy_frame((*_parameters(point, by_capacity), *point.row) for point in points)
     if name_sizes or not by_capacity:
         table["n"] = [as_number(point.size) for point in points]
-    if evidence.question.absolute:
+    if question.absolute:
         table["absolute_error"] = [point.error for point in points]
 
     symbol = "s" if by_capacity else "n"
@@ -156,6 +157,8 @@ def concluded(evidence: Evidence, found: Verdict, *, name_sizes: bool = False) -
         constant=found.constant,
         log_power=found.log_power,
         limit=found.limit,
+        # With a truth of the user's own, "mean" is only the default name of whatever it gives.
+        _quantity="" if question.exact and question.measure.name == "mean" else question.measure.name,
     )
 
 

@@ -102,13 +102,27 @@ class Curve:
         bends = np.diff(np.diff(self.errors) / np.diff(self.x))
         return bool(np.count_nonzero(np.diff(np.sign(bends))) > 0.3 * len(bends))
 
+    @property
+    def jitters(self) -> bool:
+        """What no polynomial explains is noise, however slight, and not just the next smooth term."""
+        strays = (self._differencing() * sliding_window_view(self.errors, self._width)).sum(axis=1)
+        return bool(np.count_nonzero(np.diff(np.sign(strays))) > max(2, 0.4 * len(strays)))
+
+    @property
+    def _width(self) -> int:
+        return min(7, len(self) - 1)
+
+    def _differencing(self) -> FloatArray:
+        """The weights of a divided difference on each run of sizes. It is 0 for a polynomial."""
+        x = sliding_window_view(self.x, self._width)
+        gaps = (x[:, :, None] - x[:, None, :]) / (x[:, -1] - x[:, 0])[:, None, None] + np.eye(self._width)
+        weights = 1 / gaps.prod(axis=2)
+        return weights / np.linalg.norm(weights, axis=1, keepdims=True)
+
     def scatter(self) -> FloatArray:
         """How far the errors stray from any smooth curve, near each size."""
-        width = min(7, len(self) - 1)
+        width, weights = self._width, self._differencing()
         x, errors = sliding_window_view(self.x, width), sliding_window_view(self.errors, width)
-        gaps = (x[:, :, None] - x[:, None, :]) / (x[:, -1] - x[:, 0])[:, None, None] + np.eye(width)
-        weights = 1 / gaps.prod(axis=2)  # Those of a divided difference, which is 0 for a polynomial.
-        weights /= np.linalg.norm(weights, axis=1, keepdims=True)
         strays = np.abs((weights * errors).sum(axis=1))
         steady = (errors > 0).all(axis=1) | (errors < 0).all(axis=1)
         logs = np.log(np.abs(errors[steady]))

@@ -35,10 +35,31 @@ def logarithmic(curve: Curve, powers: tuple[float, float] | None) -> Lead | None
     return None
 
 
+def grows_like_log_log(curve: Curve) -> bool:
+    """Whether a·ln ln n + b + c·n^−p fits within noise. It is what the form above tends to as k → 0."""
+    if len(curve) < 10:
+        return False
+    t, target = curve.x - curve.x[0], curve.errors / curve.noise
+
+    def fit(order: float) -> tuple[FloatArray, FloatArray]:
+        shapes = np.column_stack([curve.logarithm, t**0, np.exp(-order * t)]) / curve.noise[:, None]
+        parts = shapes * least_squares(shapes, target)
+        return parts, target - parts.sum(axis=1)
+
+    order = min(np.geomspace(0.05, 2, 8), key=lambda order: float(np.linalg.norm(fit(order)[1])))
+    for _ in range(8):
+        parts, misfit = fit(order)
+        if np.abs(misfit).max() <= 1:
+            return bool(np.ptp(parts[:, 0] * curve.noise) > 1e3 * curve.noise[-1])
+        step = least_squares(np.column_stack([-t * parts[:, 2], parts]), misfit)[0]
+        order += np.clip(step, -order / 2, order / 2)
+    return False
+
+
 def _starts(curve: Curve, powers: tuple[float, float] | None) -> Iterator[FloatArray]:
     """Guesses at p, k and the logarithm of the first ln n + shift, and then at the order of a plain power."""
     x, errors = curve.x, curve.errors
-    if (whole := _guess(x, errors, x[0])) is not None:
+    if (whole := _guess(x, errors, x[0], shifting=True)) is not None:
         yield whole
     half = len(x) // 2
     if (late := _guess(x[half:], errors[half:], x[0])) is not None:
@@ -52,12 +73,17 @@ def _starts(curve: Curve, powers: tuple[float, float] | None) -> Iterator[FloatA
         yield np.array([rate[0], rate[1] + (abs(rate[0]) < 0.01), rate[2], 0])
 
 
-def _guess(x: FloatArray, errors: FloatArray, first: float) -> FloatArray | None:
-    if len(x) < 4 or not ((errors > 0).all() or (errors < 0).all()):
+def _guess(x: FloatArray, errors: FloatArray, first: float, *, shifting: bool = False) -> FloatArray | None:
+    """By regression on the errors' logarithms, which is linear in all but the shift."""
+    if len(x) < 5 or not ((errors > 0).all() or (errors < 0).all()):
         return None
-    start = max(first, 1)
-    columns = np.column_stack([first - x, np.log(x - first + start), np.ones(len(x))])
-    order, power, _ = np.linalg.lstsq(columns, np.log(np.abs(errors)))[0]
+    t, logs, starts = x - first, np.log(np.abs(errors)), [max(first, 1)]
+    for _ in range(6 * shifting):
+        shifted = t + starts[-1]
+        _, power, _, pull = least_squares(np.column_stack([t, np.log(shifted), t**0, 1 / shifted]), logs)
+        starts.append(starts[-1] * math.exp(np.clip(pull / (power * starts[-1] + 1e-300), -0.5, 0.5)))
+    start = starts[-1] if shifting and abs(starts[-1] / starts[-2] - 1) < 1e-3 else starts[0]
+    order, power, _ = least_squares(np.column_stack([-t, np.log(t + start), t**0]), logs)
     return np.array([order, power, math.log(start)]) if abs(power) < 8 else None
 
 

@@ -66,9 +66,11 @@ def _slowest(curve: Curve, orders: ComplexArray, parts: ComplexArray) -> Lead:
     # What the fit cannot rule out: a limit, a logarithmic factor on the slowest term, and powers close to it.
     factors = np.column_stack([curve.logarithm, np.exp(np.outer(x[0] - x, _NEARBY) / curve.span)])
     extra = np.column_stack([1 / curve.noise, term[:, None] * factors])
-    moved, bias, unnoticed = leeway(np.hstack([parts * (x[:, None] - x.mean()), parts]), extra)
+    t, others = x[:, None] - x.mean(), parts[:, ~repeated]
+    own = parts[:, [slowest]] * np.exp((orders[slowest] - order) * t) * t ** np.arange(power + 1)
+    moved, bias, unnoticed = leeway(np.hstack([term[:, None] * t, own, others * t, others]), extra)
     unseen = np.minimum(SAFETY * unnoticed[1:], [_MOST_LOG_POWER, *[1] * len(_NEARBY)])
-    margin = SAFETY * moved[slowest] + (bias[slowest, 1:] * unseen).max()
+    margin = SAFETY * moved[0] + (bias[0, 1:] * unseen).max()
     margin += abs(order - orders[slowest])
     tied = orders.real - order.real <= 1e-3 + margin
     swings = bool(np.abs(orders.imag[tied]).max() * curve.span > 1.5 * math.pi)

@@ -8,6 +8,7 @@ import numpy as np
 from simqueue.model import FloatArray
 from simqueue.validation.verdicts.curve import LEAST_POINTS, Curve
 from simqueue.validation.verdicts.envelope import by_envelope, settles
+from simqueue.validation.verdicts.logarithms import grows_like_log_log
 from simqueue.validation.verdicts.smooth import by_form
 from simqueue.validation.verdicts.verdict import Verdict, resting_on
 
@@ -30,13 +31,10 @@ def judge(
     # Doubles as large as n are n·1e-16 apart, and a user's own numerics may keep only six digits.
     lost_digits = scale * np.minimum(1e-6 + 3e-14 * np.exp(x), 0.03)
     with np.errstate(all="ignore"):
-        found = (
-            _plunges(curve)
-            or _smooth(curve, lost_digits)
-            or _ragged(curve, lost_digits)
-            or _losing_digits(curve, lost_digits)
-            or _soars(curve)
-        )
+        found = _plunges(curve) or _smooth(curve, lost_digits)
+        if not found or math.isinf(found.width):
+            found = _ragged(curve, lost_digits) or _losing_digits(curve, lost_digits) or found
+        found = found or _creeps(curve) or _soars(curve)
     reason = f"the error, {errors[-1]:.2g} at the last size, has settled to neither a steady fall nor a limit"
     heard = curve[curve.audible]
     return replace(
@@ -60,6 +58,8 @@ def _ragged(curve: Curve, lost_digits: FloatArray) -> Verdict | None:
     start, fitted = np.flatnonzero(scatter > 0.2 * curve.height).max(initial=-1) + 1, None
     if (part := curve.with_noise(2.5 * scatter)[start:]).is_long_enough:
         fitted = _smooth(part, lost_digits[start:], measured_noise=True)
+        if fitted and not fitted.converges and not part.jitters:
+            fitted = None
     if fitted and fitted.width < 0.03:
         return fitted
     enveloped = by_envelope(curve, scatter, lost_digits) or settles(curve)
@@ -99,6 +99,9 @@ def _sunk(curve: Curve) -> Verdict | None:
     least = 3 if sizes[-1] < 0.01 * sizes.max() or heard[-1] < 3 else 8
     if quiet < max(least, 4 * longest_pause) or curve.noise[heard[-1] + 3] > 1e-3 * sizes.max():
         return None
+    falls = np.log(sizes[:-1] / sizes[-1]) / (curve.x[heard[-1]] - curve.x[heard[:-1]])
+    if len(falls) > 1 and falls[-1] > max(4, 1.5 * falls[0]):
+        return _faster_than_any_power(resting_on(curve), falls[-1])
     since = math.exp(curve.x[heard[-1] + 1])
     reason = f"the error is within rounding from {{n}} = {since:.3g}, at no steady order"
     return Verdict(True, reason, resting_on(curve))
@@ -116,15 +119,22 @@ def _plunges(curve: Curve) -> Verdict | None:
     steady = growth.min() > 0.05 and growth[-1] < 1.3 * growth.min()
     sunk = len(curve) - end >= 2 and curve.noise[end + 1] < 1e-3 * abs(heard.errors[0])
     if steady and (sunk or (len(heard) == 6 and slopes[-1] > 3 and slopes @ np.diff(heard.x) > 7)):
-        reason = "the error falls faster than any power"
-        return Verdict(
-            True,
-            reason,
-            (resting_on(heard)[0], resting_on(curve)[1]),
-            math.inf,
-            (float(slopes[-1]), math.inf),
-        )
+        return _faster_than_any_power((resting_on(heard)[0], resting_on(curve)[1]), slopes[-1])
     return None
+
+
+def _faster_than_any_power(sizes: tuple[float, float], last_slope: float) -> Verdict:
+    reason = "the error falls faster than any power"
+    return Verdict(True, reason, sizes, math.inf, (float(last_slope), math.inf))
+
+
+def _creeps(curve: Curve) -> Verdict | None:
+    tail = curve.tails(0.75)[0]
+    return (
+        Verdict(False, "the error grows like ln ln {n}", resting_on(tail))
+        if grows_like_log_log(tail)
+        else None
+    )
 
 
 def _soars(curve: Curve) -> Verdict | None:

@@ -41,7 +41,7 @@ def _leads(curve: Curve, measured_noise: bool) -> Iterator[list[Lead]]:
     for index, tail in enumerate(tails):
         fits = _fits(tail, logarithms=index < 2 or (index == 3 and not measured_noise))
         if measured_noise:  # It is some four standard deviations already, so it needs less safety.
-            fits = [lead._replace(margin=lead.margin / 2, room=lead.room / 3) for lead in fits]
+            fits = [_roughened(lead._replace(margin=lead.margin / 2, room=lead.room / 3)) for lead in fits]
         yield fits
     if measured_noise:
         return
@@ -60,7 +60,9 @@ def _leads(curve: Curve, measured_noise: bool) -> Iterator[list[Lead]]:
 def _roughened(lead: Lead) -> Lead:
     """A logarithm is so supple that a rough fit of it says little, unless its power comes out round."""
     if abs(lead.log_power - round(2 * lead.log_power) / 2) > 0.003:
-        margin = lead.margin + (0.3 * abs(lead.log_power) / max(lead.last, 1) if abs(lead.order) > 2e-4 else 0)
+        margin = lead.margin + (
+            0.3 * abs(lead.log_power) / max(lead.last, 1) if abs(lead.order) > 2e-4 else 0
+        )
         lead = lead._replace(margin=margin, room=10 * lead.room)
     return lead._replace(rough=True)
 
@@ -128,7 +130,11 @@ def _outcome(lead: Lead, curve: Curve, unavoidable: float, lost_digits: float) -
     if flat:
         return False if abs(lead.constant) * x[-1] ** lead.log_power > 0.2 * lead.height else None
     if _is_simple(lead) and lead.high < 0 and lead.margin < 0.1 * lead.gap and lead.gap * span > 0.3:
-        return False if lead.parameters <= 4 or (lead.margin < -0.02 * lead.order and lead.gap * span > 2) else None
+        return (
+            False
+            if lead.parameters <= 4 or (lead.margin < -0.02 * lead.order and lead.gap * span > 2)
+            else None
+        )
     rising = np.abs(errors[-3:]).max() > max(np.abs(errors[:-3]).max(), lost_digits)
     return False if rising and lead.high < -0.05 and 0.5 < lead.height / abs(errors[-1]) < 2 else None
 
