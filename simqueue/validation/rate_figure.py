@@ -25,8 +25,7 @@ def draw_errors(found: Any, quantity: str, ax: "Axes | None") -> "Figure":
     colour = method_style(method, rank=1)["color"]
     marks: dict[str, Any] = {"color": colour, "markersize": 4 if len(table) < 60 else 2.5, "linestyle": ""}
 
-    joined = shown if wide else shown | zero
-    ax.plot(sizes[joined], heights[joined], color=colour, linewidth=0.8, alpha=0.4)
+    ax.plot(sizes[shown], heights[shown], color=colour, linewidth=0.8, alpha=0.4)
     for name, chosen, face in (("too high", errors > 0, colour), ("too low", errors < 0, "white")):
         if chosen.any():
             ax.plot(sizes[chosen], heights[chosen], marker="o", markerfacecolor=face, label=name, **marks)

@@ -175,6 +175,18 @@ def test_the_error_of_a_truth_of_ones_own_is_not_blamed_on_the_formula():
     assert holds(planted(lambda n: 1 / n + 3e-10, tolerance=1e-8), 1)
 
 
+@pytest.mark.parametrize("wobble", [0, 0.5])
+def test_a_limit_that_rising_noise_drowns_does_not_converge(wobble):
+    def biased(queue):
+        return kingman(queue) * (1 + 1e-5 * (1 + wobble * math.sin(queue.slack**-0.9)))
+
+    assert not sq.convergence(biased, heavier)
+
+
+def test_one_size_a_decade_can_decide():
+    assert holds(sq.convergence("classical", REGIME, capacities=[10**k for k in range(3, 13)]), 0.4, 0.1)
+
+
 def test_a_regime_that_ends():
     def regime(s):
         if s > 1e6:

@@ -46,7 +46,7 @@ def grows_like_log_log(curve: Curve) -> bool:
         parts = shapes * least_squares(shapes, target)
         return parts, target - parts.sum(axis=1)
 
-    order = min(np.geomspace(0.05, 2, 8), key=lambda order: float(np.linalg.norm(fit(order)[1])))
+    order = min(np.geomspace(0.05, 2, 16), key=lambda order: float(np.linalg.norm(fit(order)[1])))
     for _ in range(8):
         parts, misfit = fit(order)
         if np.abs(misfit).max() <= 1:

@@ -36,6 +36,7 @@ def judge(
             found = _ragged(curve, lost_digits) or _losing_digits(curve, lost_digits) or found
         found = found or _creeps(curve) or _soars(curve)
     reason = f"the error, {errors[-1]:.2g} at the last size, has settled to neither a steady fall nor a limit"
+    reason += " (more sizes may decide)" * (len(curve) < 15)
     heard = curve[curve.audible]
     return replace(
         found or Verdict(None, reason, resting_on(curve)), ragged=heard[len(heard) // 3 :].is_ragged
@@ -47,7 +48,7 @@ def _smooth(curve: Curve, lost_digits: FloatArray, *, measured_noise: bool = Fal
         return None
     end = np.flatnonzero(curve.audible)[-1] + 3
     found = by_form(curve[:end], lost_digits[:end][-1], measured_noise=measured_noise)
-    return found if found and found.converges else _sunk(curve) or found
+    return found or _sunk(curve)
 
 
 def _ragged(curve: Curve, lost_digits: FloatArray) -> Verdict | None:
@@ -98,6 +99,10 @@ def _sunk(curve: Curve) -> Verdict | None:
     # An error that stops at full height may only be pausing, as whole numbers do.
     least = 3 if sizes[-1] < 0.01 * sizes.max() or heard[-1] < 3 else 8
     if quiet < max(least, 4 * longest_pause) or curve.noise[heard[-1] + 3] > 1e-3 * sizes.max():
+        return None
+    # The noise may have risen past an error that stayed where it was.
+    earlier = sizes[curve.x[heard] >= curve.x[heard[-1]] - 5].max()
+    if curve.noise[heard[-1] + 1] > 0.1 * earlier and sizes[-1] > 0.1 * earlier:
         return None
     falls = np.log(sizes[:-1] / sizes[-1]) / (curve.x[heard[-1]] - curve.x[heard[:-1]])
     if len(falls) > 1 and falls[-1] > max(4, 1.5 * falls[0]):

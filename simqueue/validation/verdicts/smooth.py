@@ -41,7 +41,8 @@ def _leads(curve: Curve, measured_noise: bool) -> Iterator[list[Lead]]:
     for index, tail in enumerate(tails):
         fits = _fits(tail, logarithms=index < 2 or (index == 3 and not measured_noise))
         if measured_noise:  # It is some four standard deviations already, so it needs less safety.
-            fits = [_roughened(lead._replace(margin=lead.margin / 2, room=lead.room / 3)) for lead in fits]
+            fits = [lead._replace(margin=lead.margin / 2, room=lead.room / 3) for lead in fits]
+            fits = [_roughened(lead, smooth=not tail.jitters) for lead in fits]
         yield fits
     if measured_noise:
         return
@@ -54,17 +55,18 @@ def _leads(curve: Curve, measured_noise: bool) -> Iterator[list[Lead]]:
             more = misfit * np.minimum(tail.height, 3 * motion)
             if (more > 3 * tail.noise).any():
                 fits = _fits(tail.with_noise(more), logarithms=index == 1 and misfit == 1e-6)
-                yield [_roughened(lead) for lead in fits]
+                yield [_roughened(lead, smooth=True) for lead in fits]
 
 
-def _roughened(lead: Lead) -> Lead:
-    """A logarithm is so supple that a rough fit of it says little, unless its power comes out round."""
-    if abs(lead.log_power - round(2 * lead.log_power) / 2) > 0.003:
-        margin = lead.margin + (
-            0.3 * abs(lead.log_power) / max(lead.last, 1) if abs(lead.order) > 2e-4 else 0
-        )
-        lead = lead._replace(margin=margin, room=10 * lead.room)
-    return lead._replace(rough=True)
+def _roughened(lead: Lead, *, smooth: bool) -> Lead:
+    """A fit that leaves more than noise unexplained says less than its margin suggests."""
+    margin, room = lead.margin + 0.02 * smooth * abs(lead.order), lead.room  # A smooth misfit is a bias.
+    if (
+        abs(lead.log_power - round(2 * lead.log_power) / 2) > 0.003
+    ):  # A logarithm bends to fit almost anything.
+        margin += 0.3 * abs(lead.log_power) / max(lead.last, 1) if abs(lead.order) > 2e-4 else 0
+        room *= 10
+    return lead._replace(margin=margin, room=room, rough=True)
 
 
 def _fits(curve: Curve, *, logarithms: bool) -> list[Lead]:
@@ -100,8 +102,7 @@ def _best(leads: list[Lead], outcome: Callable[[Lead], bool | None]) -> Lead | N
             witnesses = peers[:1] + [other for other in peers if not other.rough][:1]
             witnesses += [other for other in others if other.high < lead.low and other.margin < 1]
             distance = max((abs(other.order - lead.order) for other in witnesses), default=lead.margin)
-            margin = max(lead.margin, 1.5 * distance) + 0.02 * lead.rough * abs(lead.order)
-            lead = lead._replace(margin=margin)
+            lead = lead._replace(margin=max(lead.margin, 1.5 * distance))
         vanishing = outcome(lead)
         if vanishing or (vanishing is False and _is_confirmed(lead, leads)):
             return lead
