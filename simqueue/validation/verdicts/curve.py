@@ -106,7 +106,8 @@ class Curve:
     def jitters(self) -> bool:
         """What no polynomial explains is noise, however slight, and not just the next smooth term."""
         strays = (self._differencing() * sliding_window_view(self.errors, self._width)).sum(axis=1)
-        return bool(np.count_nonzero(np.diff(np.sign(strays))) > max(2, 0.4 * len(strays)))
+        turns = np.diff(np.sign(strays)) != 0
+        return bool(turns.sum() > 0.4 * len(turns) + 2 or turns[-6:].sum() >= 3)
 
     @property
     def _width(self) -> int:

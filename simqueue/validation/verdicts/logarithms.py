@@ -126,7 +126,8 @@ def _slowest(curve: Curve, fit: _Fit) -> Lead | None:
     extra = np.column_stack([parts[:, 0] * np.exp(4 * (x[0] - x) / curve.span), 1 / curve.noise])
     moved, bias, unnoticed = leeway(jacobian, extra)
     margins = SAFETY * (moved + bias[:, 0] * unnoticed[0])
-    if margins[1] > 0.2 * abs(power):
+    # With a large shift or a tiny power the form is no logarithm: it mimics two close powers.
+    if margins[1] > 0.2 * abs(power) or abs(power) < 0.05 or abs(math.exp(log_start) - x[0]) > 10:
         return None
     room = SAFETY * unnoticed[1]
     if abs(order) <= margins[0]:

@@ -60,8 +60,9 @@ def _fitted(curve: Curve, orders: ComplexArray) -> tuple[ComplexArray, ComplexAr
 
 def _slowest(curve: Curve, orders: ComplexArray, parts: ComplexArray) -> Lead:
     x, slowest = curve.x, int(np.argmin(orders.real))
-    # An order that occurs k + 1 times is a factor (ln n)^k.
-    repeated = np.abs(orders - orders[slowest]) * curve.span < 0.03
+    # An order that occurs k + 1 times is a factor (ln n)^k. Noise splits it by the root of the noise's share.
+    split = min(0.03, math.sqrt(1e5 / np.abs(curve.errors / curve.noise).max()))
+    repeated = np.abs(orders - orders[slowest]) * curve.span < split
     order, term, power = orders[repeated].mean(), parts[:, repeated].sum(axis=1), int(repeated.sum()) - 1
     # What the fit cannot rule out: a limit, a logarithmic factor on the slowest term, and powers close to it.
     factors = np.column_stack([curve.logarithm, np.exp(np.outer(x[0] - x, _NEARBY) / curve.span)])

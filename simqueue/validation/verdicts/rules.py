@@ -53,14 +53,12 @@ def _smooth(curve: Curve, lost_digits: FloatArray, *, measured_noise: bool = Fal
 
 def _ragged(curve: Curve, lost_digits: FloatArray) -> Verdict | None:
     scatter = curve.scatter()
-    if not (scatter > curve.noise).any():
+    if not (scatter > curve.noise).any() or not (curve.jitters or curve.is_ragged):
         return None
     # Where the scatter is slight, it is noise on a smooth curve.
     start, fitted = np.flatnonzero(scatter > 0.2 * curve.height).max(initial=-1) + 1, None
-    if (part := curve.with_noise(2.5 * scatter)[start:]).is_long_enough:
+    if (part := curve.with_noise(2.5 * scatter)[start:]).is_long_enough and part.jitters:
         fitted = _smooth(part, lost_digits[start:], measured_noise=True)
-        if fitted and not fitted.converges and not part.jitters:
-            fitted = None
     if fitted and fitted.width < 0.03:
         return fitted
     enveloped = by_envelope(curve, scatter, lost_digits) or settles(curve)

@@ -42,7 +42,7 @@ def _leads(curve: Curve, measured_noise: bool) -> Iterator[list[Lead]]:
         fits = _fits(tail, logarithms=index < 2 or (index == 3 and not measured_noise))
         if measured_noise:  # It is some four standard deviations already, so it needs less safety.
             fits = [lead._replace(margin=lead.margin / 2, room=lead.room / 3) for lead in fits]
-            fits = [_roughened(lead, smooth=not tail.jitters) for lead in fits]
+            fits = [_roughened(lead, smooth=False) for lead in fits]
         yield fits
     if measured_noise:
         return
@@ -61,9 +61,9 @@ def _leads(curve: Curve, measured_noise: bool) -> Iterator[list[Lead]]:
 def _roughened(lead: Lead, *, smooth: bool) -> Lead:
     """A fit that leaves more than noise unexplained says less than its margin suggests."""
     margin, room = lead.margin + 0.02 * smooth * abs(lead.order), lead.room  # A smooth misfit is a bias.
-    if (
-        abs(lead.log_power - round(2 * lead.log_power) / 2) > 0.003
-    ):  # A logarithm bends to fit almost anything.
+    # A logarithm bends to fit almost anything. A round power is evidence, unless it is 1, as of two powers.
+    nearest = round(2 * lead.log_power) / 2
+    if nearest == 1 or abs(lead.log_power - nearest) > 0.003:
         margin += 0.3 * abs(lead.log_power) / max(lead.last, 1) if abs(lead.order) > 2e-4 else 0
         room *= 10
     return lead._replace(margin=margin, room=room, rough=True)
@@ -95,10 +95,9 @@ def _best(leads: list[Lead], outcome: Callable[[Lead], bool | None]) -> Lead | N
     for lead in ranked:
         if not _is_exact(lead):
             others = [other for other in ranked if other is not lead]
-            # Powers only mimic a logarithm, so they are no check on it.
-            peers = [
-                other for other in others if other.margin < 0.2 and (other.log_power or not lead.log_power)
-            ]
+            # Powers only mimic a logarithm, so they are no check on it; but ln n is two of them run together.
+            mimicked = lead.log_power and abs(lead.log_power - 1) > 0.05
+            peers = [other for other in others if other.margin < 0.2 and (other.log_power or not mimicked)]
             witnesses = peers[:1] + [other for other in peers if not other.rough][:1]
             witnesses += [other for other in others if other.high < lead.low and other.margin < 1]
             distance = max((abs(other.order - lead.order) for other in witnesses), default=lead.margin)
@@ -111,8 +110,11 @@ def _best(leads: list[Lead], outcome: Callable[[Lead], bool | None]) -> Lead | N
 
 def _is_confirmed(lead: Lead, leads: list[Lead]) -> bool:
     """A fit with many parameters can invent a limit, but not the same one on two ranges."""
-    return lead.parameters <= 4 or any(
-        other.first != lead.first and abs(other.height - lead.height) < 0.1 * lead.height for other in leads
+    return lead.parameters <= (2 if lead.rough else 4) or any(
+        other.first != lead.first
+        and abs(other.height - lead.height) < 0.1 * lead.height
+        and abs(other.order - lead.order) < max(_FLAT, -0.1 * lead.order)
+        for other in leads
     )
 
 
