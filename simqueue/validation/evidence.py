@@ -66,9 +66,9 @@ class Question:
             )
         (row,) = rows_of(system, {self.label: self.formula}, [self.measure], exact=self.exact)
         parameters = (system.parameters if known else Parameters())._replace(delta=self.delta)
-        if self.absolute and math.isfinite(error := row.value - row.exact):
+        if self.absolute and math.isfinite(gap := row.value - row.exact):
             scale = max(abs(row.value), abs(row.exact))
-            return Point(size, parameters, row._replace(status=OK), error, self._noise(system) * scale, scale)
+            return Point(size, parameters, row._replace(status=OK), gap, self._noise(system) * scale, scale)
         if row.status == OK and row.exact:
             return Point(size, parameters, row, row.relative_error, self._noise(system))
         return Point(size, parameters, row)
