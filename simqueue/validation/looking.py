@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from simqueue.validation.evidence import Evidence
 from simqueue.validation.verdicts import Verdict
+from simqueue.validation.verdicts.curve import LEAST_POINTS
 
 FIRST, LAST = 10, 10**12
 
@@ -16,6 +18,7 @@ _PER_DECADE = 4
 _REACHES = ((12, 24), (24, 48), (48, 100))
 _PER_REACH = 24
 _SHARP = 0.03
+_ENOUGH = 13
 
 
 def spaced_capacities(least: float, most: float, per_decade: int = _PER_DECADE) -> list[Any]:
@@ -41,6 +44,22 @@ def look(evidence: Evidence, least: float = FIRST) -> tuple[Evidence, Verdict]:
         if not verdict.converges or found.converges is False or found.width < verdict.width:
             kept = evidence, found
     return kept
+
+
+def between_too(evidence: Evidence) -> Verdict:
+    """The verdict, helped by sizes within the same range where a few are too few to rule out a limit."""
+    found, measured = evidence.verdict(), evidence.measured
+    if (
+        found.converges is not None
+        or not LEAST_POINTS <= len(measured) < _ENOUGH
+        or measured[-1] is not evidence.points[-1]
+    ):
+        return found
+    filled = replace(evidence, points=()).towards(spaced_capacities(measured[0].size, measured[-1].size))
+    better = filled.verdict()
+    if better.converges is None or len(filled.measured) < len(filled.points) or filled.stopped:
+        return found
+    return replace(better, reason=f"{better.reason}, with sizes added between those given")
 
 
 def _top(verdict: Verdict) -> float:

@@ -15,7 +15,7 @@ from simqueue.model.systems.queue import MAX_EXACT_CAPACITY
 from simqueue.validation.comparison import label_of, tidy_frame
 from simqueue.validation.evidence import Evidence, Point, Question
 from simqueue.validation.formulas import Formula
-from simqueue.validation.looking import as_number, look
+from simqueue.validation.looking import as_number, between_too, look
 from simqueue.validation.rate_figure import draw_errors
 from simqueue.validation.rows import NAN, OK
 from simqueue.validation.simulated import SIMULATED_METHODS
@@ -80,9 +80,10 @@ def convergence(
     """Follow the "relative" or "absolute" `error` of `formula` along `regime`, as its argument n grows.
 
     `regime` is a `PowerLaw`, whose n is the capacity, or a function from n to a system. `sizes` are the
-    values of n, and `capacities` is the same for whole numbers. Without either, n runs from 10 to 10¹², and
-    further if that does not decide. `exact` is a truth of your own, a function like `formula`; the regime may
-    then return any object. `tolerance` is the relative accuracy of that truth, if it is worse than 1e-12.
+    values of n, and `capacities` are whole ones, between which more are tried if they do not decide.
+    Without either, n runs from 10 to 10¹², and further if that does not decide. `exact` is a truth of your
+    own, a function like `formula`; the regime may then return any object. `tolerance` is the relative
+    accuracy of that truth, if it is worse than 1e-12.
     """
     question = question_of(formula, regime, measure, error, exact, tolerance)
     if capacities is not None and sizes is not None:
@@ -96,7 +97,8 @@ def convergence(
     else:
         return concluded(*look(Evidence(question)))
     evidence = Evidence(question).at(chosen)
-    return concluded(evidence, evidence.verdict(), name_sizes=sizes is not None)
+    found = evidence.verdict() if capacities is None else between_too(evidence)
+    return concluded(evidence, found, name_sizes=sizes is not None)
 
 
 def question_of(

@@ -187,6 +187,20 @@ def test_one_size_a_decade_can_decide():
     assert holds(sq.convergence("classical", REGIME, capacities=[10**k for k in range(3, 13)]), 0.4, 0.1)
 
 
+def test_a_few_capacities_are_helped_by_sizes_between_them():
+    capacities = [10**power for power in range(2, 8)]
+    result = sq.convergence("robust", sq.PowerLaw(1, 0.6), capacities=capacities)
+    assert holds(result, 0.4)
+    assert result.fitted[1] == capacities[-1]
+    assert list(result.table.capacity) == capacities
+
+
+def test_scatter_that_does_not_fall_with_the_error_is_no_convergence():
+    sizes = np.geomspace(10, 1e12, 45)
+    assert not planted(lambda n: n**-0.18 + 1e-3 * math.sin(n), sizes=sizes)
+    assert planted(lambda n: n**-0.18 * (1 + 0.1 * math.sin(n)), sizes=sizes)
+
+
 def test_a_regime_that_ends():
     def regime(s):
         if s > 1e6:

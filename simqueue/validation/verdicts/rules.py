@@ -34,6 +34,7 @@ def judge(
         found = _plunges(curve) or _smooth(curve, lost_digits)
         if not found or math.isinf(found.width):
             found = _ragged(curve, lost_digits) or _losing_digits(curve, lost_digits) or found
+            found = None if found and _scatter_stays(curve, found, lost_digits) else found
         found = found or _creeps(curve) or _soars(curve)
     reason = f"the error, {errors[-1]:.2g} at the last size, has settled to neither a steady fall nor a limit"
     reason += " (more sizes may decide)" * (len(curve) < 15)
@@ -65,6 +66,17 @@ def _ragged(curve: Curve, lost_digits: FloatArray) -> Verdict | None:
     if fitted and enveloped and fitted.converges != enveloped.converges:
         return None
     return min(filter(None, (fitted, enveloped)), key=lambda verdict: verdict.width, default=None)
+
+
+def _scatter_stays(curve: Curve, found: Verdict, lost_digits: FloatArray) -> bool:
+    """A scatter that keeps its size while the error falls is a part of the error that does not vanish."""
+    if not found.converges or not found.order or len(curve) < 12:
+        return False
+    scatter, third = curve.scatter(), len(curve) // 3
+    middle, late = np.median(scatter[-2 * third : -third]), np.median(scatter[-third:])
+    expected = found.order * (curve.x[-1] - curve.x[-1 - third])
+    # Rounding is either far smaller, or grows with n.
+    return late > 10 * lost_digits[0] and expected > 0.7 and abs(math.log(middle / late)) < 0.3 * expected
 
 
 def _losing_digits(curve: Curve, lost_digits: FloatArray) -> Verdict | None:
