@@ -126,6 +126,7 @@ def critical_tilt(tilted: Tilted, most: float) -> float:
     return brentq(lambda t: _eliminate(*tilted(t))[1], low, 2 * low, xtol=1e-300, rtol=1e-15, maxiter=500)
 
 
+@np.errstate(over="ignore", invalid="ignore")  # An overflow means a radius far above 1.
 def _eliminate(matrix: FloatArray, lacking: FloatArray) -> tuple[FloatArray, float]:
     """Censor the states from the last to the second. The last pivot is positive if the radius is below 1."""
     reduced, lacking = np.array(matrix), np.array(lacking)
@@ -140,7 +141,8 @@ def _eliminate(matrix: FloatArray, lacking: FloatArray) -> tuple[FloatArray, flo
         visits /= pivot
         reduced[:state, :state] += visits[:, None] * reduced[state, :state]
         lacking[:state] += visits * lacking[state]
-    return reduced, float(1 - reduced[0, 0] if huge else lacking[0])
+    last = float(1 - reduced[0, 0] if huge else lacking[0])
+    return reduced, last if math.isfinite(last) else -1.0
 
 
 def _reachable(transition: FloatArray) -> np.ndarray:

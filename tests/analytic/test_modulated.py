@@ -90,6 +90,14 @@ def test_heavy_traffic_and_slow_chains_against_sixty_digits(coupling, slack):
     assert_measures(sq.solve(queue), one_server(pmfs, transition), 1e-9)
 
 
+def test_a_state_in_which_the_backlog_stands_still():
+    pmfs, transition = [[0, 1, 0], [0.6, 0.35, 0.05]], [[1 - 1e-12, 1e-12], [3e-11, 1 - 3e-11]]
+    queue = Queue(Modulated(map(Tabulated, pmfs), transition), 1)
+    assert_measures(sq.solve(queue), one_server(pmfs, transition), 1e-9)
+    with pytest.raises(sq.AccuracyError, match="too close to reducible"):
+        sq.solve(sq.Cycle([queue]))
+
+
 def test_nodes_on_an_arc_give_what_more_even_nodes_give(monkeypatch):
     queue = Queue(Modulated([Poisson(5500), Poisson(14_000)], [[0.7, 0.3], [0.5, 0.5]]), 10**4)
     monkeypatch.setattr(wiener_hopf, "_MOST_VALUES", 80_000)

@@ -10,7 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from simqueue.analytic.matrix.series import Series, inverse_of, product, renewals, tail_sums, times
-from simqueue.model import FloatArray
+from simqueue.model import FloatArray, markov
+from simqueue.model.special import expm1mx
 
 _SELDOM = 1e-5
 
@@ -24,6 +25,21 @@ class Ladder:
     """D"""
     at_one: FloatArray
     """U(1)"""
+    stationary: FloatArray
+    slack: float
+
+    @cached_property
+    def decay_rate(self) -> float:
+        """θ₀, or less if a tilt would overflow. It comes from F, since a far tail magnifies U's error."""
+        terms, powers = self.steps.terms, np.arange(self.steps.lowest, self.steps.stop)
+        pmfs = terms.sum(axis=1)
+        means = pmfs @ powers
+        means -= self.stationary @ means + self.slack  # The slack has none of the tables' rounding.
+
+        def tilted(theta: float) -> tuple[FloatArray, FloatArray]:
+            return terms @ np.exp(theta * powers), -theta * means - pmfs @ expm1mx(theta * powers)
+
+        return markov.critical_tilt(tilted, 300 / max(self.steps.stop, 1))
 
     @cached_property
     def climbs(self) -> FloatArray:
@@ -80,7 +96,10 @@ class Ladder:
 
 def _minima(descents: Series, count: int, floor: float | None) -> FloatArray:
     falls = Series(0, descents.terms[..., ::-1]).between(0, count)
-    repeats = inverse_of(np.eye(len(falls)) - falls[..., 0])[..., None]
+    # D's rows sum to 1, so a diagonal of I − D₀ is the rest of its row, however small.
+    level = falls[..., 0] * (1 - np.eye(len(falls)))
+    leaving = level.sum(axis=1) + descents.terms[..., :-1].sum(axis=(1, 2))
+    repeats = inverse_of(np.diag(leaving) - level)[..., None]
     falls[..., 0] = 0
     later = renewals(times(repeats, falls), count, floor)
     later[..., 0] = np.eye(len(falls))

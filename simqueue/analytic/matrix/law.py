@@ -8,7 +8,6 @@ and an FFT gives that to 1e-16 of its largest term. So each block is kept only a
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from simqueue.analytic.matrix.ladder import Ladder
 from simqueue.analytic.matrix.series import Series, product, renewals, tail_sums
 from simqueue.analytic.matrix.tables import until_agreed
 from simqueue.analytic.solver import RESOLVED, Law
-from simqueue.model import FloatArray, InvalidInputError, markov
+from simqueue.model import FloatArray, InvalidInputError
 
 FLOOR = 1e-42
 MAX_ENTRIES = 2**23
@@ -81,8 +80,12 @@ class Table:
         self._open = left.sum() > _EXHAUSTED
         complete = listed.lowest + wanted if self._open else listed.stop
         self._pmf, self._sf = pmf[:complete], sf[:complete]
-        if self._open and complete > len(self._low) + 2 * reach and self._is_geometric(reach):
-            self._decay, self._open = self._theta, False
+        if (
+            self._open
+            and complete > len(self._low) + 2 * reach
+            and self._is_geometric(reach, ladder.decay_rate)
+        ):
+            self._decay, self._open = ladder.decay_rate, False
 
     def _exhausted(self, source: Series, ladder: Ladder) -> bool:
         known, reach = self._visits.shape[2], self._rises.shape[2]
@@ -114,24 +117,12 @@ class Table:
             block = block[..., : np.flatnonzero(block.sum(axis=(0, 1)) >= _FALL * block.max())[-1] + 1]
         self._visits = np.concatenate([self._visits, block], axis=2)
 
-    @cached_property
-    def _theta(self) -> float:
-        assert self._overflow
-        rises, lacking = self._rises, self._overflow.ladder.at_one.sum(axis=1)
-        heights = np.arange(rises.shape[2])
-
-        def tilted(theta: float) -> tuple[FloatArray, FloatArray]:
-            gain = rises @ np.expm1(theta * heights)
-            return rises.sum(axis=2) + gain, lacking - gain.sum(axis=1)
-
-        return markov.critical_tilt(tilted, 300 / len(heights))
-
-    def _is_geometric(self, reach: int) -> bool:
-        span, theta = self._span, self._theta
+    def _is_geometric(self, reach: int, theta: float) -> bool:
+        span = self._span
         count = span * (reach // span + 1)
         flat = (self._pmf[-count:] * np.exp(theta * np.arange(1 - count, 1))).reshape(-1, span)
         rest = self._pmf[-span:].sum() / math.expm1(theta * span)
-        return np.ptp(flat, axis=0).max() <= 1e-10 * flat.max() and abs(rest / self._sf[-1] - 1) < 2e-9
+        return np.ptp(flat, axis=0).max() <= 1e-10 * flat.max() and abs(rest / self._sf[-1] - 1) < 5e-9
 
 
 class MatrixLaw(Law):

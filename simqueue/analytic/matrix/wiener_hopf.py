@@ -59,7 +59,7 @@ def factorise(steps: Series, transition: FloatArray, stationary: FloatArray, sla
     descents = np.zeros((*transition.shape, span * below + 1))
     descents[..., :-1:span] = -np.diff(falling, prepend=0)
     descents[..., -1] = np.eye(len(transition)) - constant @ newton.lower + falling[..., -1]
-    ladder = Ladder(steps, span, Series(-span * below, descents), at_one)
+    ladder = Ladder(steps, span, Series(-span * below, descents), at_one, stationary, slack)
 
     # What is left idle, P(Q = 0) times the mean descent, must be the slack.
     idle = -span * stationary @ at_one @ falling.sum(axis=(1, 2))

@@ -11,6 +11,8 @@ from simqueue.analytic.systems.cycle.sweep import Sweep
 from simqueue.model import FloatArray
 from simqueue.model.systems.schedule import Schedule
 
+_LONGEST_STAY = 2e7
+
 
 class Part(NamedTuple):
     """A part of the law of the backlog, as arrays with an entry for each period."""
@@ -41,7 +43,7 @@ class Closure:
 
     def balances(self, law: FloatArray, end: Series, shares: FloatArray, floor: float) -> bool:
         """Whether the solution, with these `shares` of the states, agrees with what is known beforehand."""
-        return np.allclose(shares, self.stationary, rtol=1e-9, atol=1e3 * floor)
+        return np.allclose(shares, self.stationary, rtol=2e-10, atol=1e3 * floor)
 
     def above(self, end: Series) -> tuple[FloatArray, list[Part], Overflow | None]:
         """The mass up there in each state, what it adds to each period, and what it adds to their sum."""
@@ -89,6 +91,9 @@ class FreeWalk(Closure):
         return law / law.sum()
 
     def balances(self, law: FloatArray, end: Series, shares: FloatArray, floor: float) -> bool:
+        # Where the backlog can stand still for ages, it gathers each cycle's rounding for as long.
+        if (self.precondition(law).sum(axis=2) > _LONGEST_STAY * law.sum(axis=2) + floor).any():
+            return False
         # The capacity left idle, all of it from below `count`, must be the slack.
         before, after = law[0].sum(axis=0), end.terms[0].sum(axis=0)
         gain = after @ np.arange(end.lowest, end.stop) / after.sum() - before @ np.arange(len(before))
