@@ -33,7 +33,8 @@ def run_locally(jobs: int, tasks: Sequence[Task]) -> Generator[tuple[int, Any], 
         try:
             with warnings.catch_warnings(), closing(pool(calls)) as results:
                 warnings.filterwarnings("ignore", ".*adjusting the input task iterator")  # on an early exit
-                warnings.filterwarnings("ignore", "A worker stopped while")  # loky replaced one that had grown; no task is lost
+                # loky replaces a worker whose memory grew, and loses no task by it.
+                warnings.filterwarnings("ignore", "A worker stopped while")
                 for index, result in results:
                     missing.remove(index)
                     yield index, result
