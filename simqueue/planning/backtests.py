@@ -146,7 +146,8 @@ def _round(history: Timeline, origin: int, request: Request) -> list[pd.DataFram
     }
     frames = []
     for rule, (capacity, promised) in rules.items():
-        replayed = follow(counts[:, None], capacity, 0, target.within)
+        onwards = np.tile(capacity, 2) if rule == "size" else answer.outlook.continued(capacity)
+        replayed = follow(counts[:, None], onwards, 0, target.within)
         columns = {"rule": rule, "origin": times[0], "time": times, "count": counts, "forecast": forecast}
         columns |= {
             "capacity": capacity.astype(np.int64),

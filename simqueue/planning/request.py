@@ -75,9 +75,7 @@ class Request:
         check_history(history, self.horizon)
         ahead = outlook(history, self.horizon, self.calendar)
         paths = demand_paths(ahead, self._paths())
-        return Answer(
-            ahead, paths, least_schedule(paths, ahead.forecast, self.target, self.shifts(history), start)
-        )
+        return Answer(ahead, paths, least_schedule(paths, ahead, self.target, self.shifts(history), start))
 
     def _paths(self) -> int:
         """Enough that some 20 of them miss the target in each period, as far as memory allows."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simqueue.model import FloatArray, IntArray
+from simqueue.planning.forecast.outlook import Outlook
 from simqueue.planning.targets import Target
 from simqueue.planning.waiting import late_in_replay
 
@@ -33,24 +34,27 @@ class Schedule(NamedTuple):
 
 
 def follow(demand: FloatArray, capacity: FloatArray, start: int, within: int | None) -> Schedule:
-    """Run the paths, which are the columns of `demand`, through the queue. A NaN period is skipped."""
+    """Run the paths, which are the columns of `demand`, through the queue. A NaN period is skipped.
+
+    `capacity` runs on for a second horizon, in which the last waits end.
+    """
+    in_time, capacity = _sums_ahead(capacity, within or 0), capacity[: len(demand)]
     seen = ~np.isnan(demand[:, :1])
     demand = demand if seen.all() else np.where(seen, demand, 0)
     backlog = _backlogs(demand - capacity[:, None] * seen, start)
-    late = late_in_replay(demand, backlog, _sums_ahead(capacity, within or 0)[:, None])
+    late = late_in_replay(demand, backlog, in_time[:, None])
     return Schedule(capacity, *(values.mean(axis=1) for values in (backlog > 0, backlog, late, demand)))
 
 
 def least_schedule(
-    demand: FloatArray, forecast: FloatArray, target: Target, shifts: IntArray, start: int
+    demand: FloatArray, outlook: Outlook, target: Target, shifts: IntArray, start: int
 ) -> Schedule:
     """A run of equal `shifts` has one capacity. It is 0 where the forecast is 0 all through the run."""
-
-    roster = _Roster(demand, forecast, target, shifts)
+    roster = _Roster(demand, outlook, target, shifts)
 
     def attempt(limit: float) -> tuple[Schedule, float]:
-        found = follow(demand, roster.capacities(limit, start), start, target.within)
-        return found, found.measured(target, forecast > 0)
+        found = follow(demand, outlook.continued(roster.capacities(limit, start)), start, target.within)
+        return found, found.measured(target, outlook.forecast > 0)
 
     best, measured = attempt(target.limit)
     if not target.within:
@@ -75,7 +79,8 @@ def least_schedule(
 class _Roster:
     """Gives each shift in turn the least capacity that keeps it to a limit, given the backlogs so far."""
 
-    def __init__(self, demand: FloatArray, forecast: FloatArray, target: Target, shifts: IntArray) -> None:
+    def __init__(self, demand: FloatArray, outlook: Outlook, target: Target, shifts: IntArray) -> None:
+        forecast, self._open_after = outlook.forecast, outlook.open_after
         self._demand, self._target, self._open = demand, target, forecast > 0
         edges = np.flatnonzero(np.diff(shifts, prepend=shifts[0] - 1, append=shifts[-1] + 1))
         totals, open_periods = (np.add.reduceat(values, edges[:-1]) for values in (forecast, self._open))
@@ -84,7 +89,7 @@ class _Roster:
             slice(first, stop) for first, stop in itertools.pairwise(edges.tolist()) if level[first]
         ]
         # Until the later capacities are known, they are taken to follow the forecast.
-        self._reach = _sums_ahead(level, target.within or 0) / np.where(level > 0, level, 1)
+        self._reach = _sums_ahead(outlook.continued(level), target.within or 0) / np.where(level > 0, level, 1)
         self._shares = self._open * 1.0 if target.within is None else demand.mean(axis=1)
 
     def capacities(self, limit: float, start: int) -> FloatArray:
@@ -129,9 +134,9 @@ class _Roster:
         due = np.arange(max(shift.start - within, 0), min(max(reopening - within, 0), shift.start))
         due = due[self._open[due]]
         given = np.array([capacity[period + 1 : shift.start].sum() for period in due])
-        turns = (
-            np.minimum(due + within + 1, shift.stop if shift.stop < len(capacity) else np.inf) - shift.start
-        )
+        staffed = np.zeros(2 * len(capacity))
+        staffed[shift], staffed[len(capacity) :] = 1, self._open_after * (shift == self._shifts[-1])
+        turns = np.cumsum(staffed[shift.start : shift.start + within])[due + within - shift.start]
         demand, ahead = self._demand[due], backlogs[due] - given[:, None]
         allowed = _OVERRUN * limit * self._shares[due].sum() * demand.shape[1]
         level = self._level[shift.start]
@@ -153,7 +158,6 @@ def _backlogs(steps: FloatArray, start: FloatArray | int) -> FloatArray:
 
 
 def _sums_ahead(values: FloatArray, count: int) -> FloatArray:
-    """The sum of the `count` entries after each. The last entry goes on for ever."""
-    totals, ends = np.cumsum(values), np.arange(len(values)) + count
-    last = np.minimum(ends, len(values) - 1)
-    return totals[last] - totals + (ends - last) * values[-1]
+    """The sum of the `count` entries after each entry in the first half of `values`."""
+    totals, half = np.cumsum(values), len(values) // 2
+    return totals[count : half + count] - totals[:half]

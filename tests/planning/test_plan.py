@@ -116,6 +116,22 @@ def test_closed_hours_get_no_capacity(hours, absent):
     assert "fault" not in str(plan)
 
 
+@pytest.mark.parametrize("within", [2, 16])
+def test_a_wait_past_the_horizon_knows_the_closing_time(hours, within):
+    """The plan ends at closing time. Only the longer wait reaches the next morning."""
+    counts = hours.iloc[: 24 * 70 + 17].where(lambda s: (s.index.hour >= 8) & (s.index.hour < 17), 0)
+    plan = sq.plan(counts, "1d", service_level=0.9, within=within)
+    capacity, means = plan.schedule.capacity.to_numpy()[-9:], true_rates(plan)[-9:]
+    served = np.concatenate([capacity, np.zeros(15), np.full(9, capacity[-1])])
+    draws = np.random.default_rng(1).negative_binomial(SHAPE, SHAPE / (SHAPE + means), (2000, 9))
+    backlog, late = 0, 0
+    for hour, came in enumerate(draws.T):
+        backlog = np.maximum(backlog + came - served[hour], 0)
+        late += np.clip(backlog - served[hour + 1 : hour + 1 + within].sum(), 0, came).sum()
+    assert 1 - late / draws.sum() == pytest.approx(plan.promised, abs=0.05)
+    assert plan.promised >= 0.9
+
+
 def test_demand_on_few_days_is_not_taken_for_freaks(days):
     """A forecast from 60 Wednesdays varies by 11% between histories."""
     wednesdays = sq.plan(days.where(days.index.day_of_week == 2, 0), 7, p_backlog=0.1).schedule

@@ -25,7 +25,8 @@ class Outlook:
     """`forecast` is 0 in closed periods. The `past_` arrays have a row an origin and a column a lead.
 
     Their leads run a day past the horizon. `ages` is the time since each origin, and `days` the
-    length of the history, both in days or longer periods.
+    length of the history, both in days or longer periods. `open_after` marks the open periods of one
+    more horizon.
     """
 
     forecast: FloatArray
@@ -35,6 +36,12 @@ class Outlook:
     days: int
     per_day: int
     faults: IntArray
+    open_after: unusual.Mask
+
+    def continued(self, capacity: FloatArray) -> FloatArray:
+        """The capacities, and a horizon more: that of the last open period goes on whenever it is open."""
+        last = capacity[self.forecast > 0][-1:].sum()
+        return np.append(capacity, last * self.open_after)
 
 
 def least_history(timeline: Timeline, horizon: int) -> int:
@@ -51,9 +58,9 @@ def outlook(timeline: Timeline, horizon: int, calendar: Calendar) -> Outlook:
     daily, width = timeline.step <= DAY, timeline.per_day
     per_year = YEAR / max(timeline.step, DAY)
     start = max(0, len(timeline) - min(width * round(YEARS * per_year + _RECORD_ROWS), _HISTORY_CELLS))
-    cells = timeline.cells(start, len(timeline) + horizon)
+    cells = timeline.cells(start, len(timeline) + 2 * horizon)
     first_row = cells[0] // width
-    past, coming = np.split(cells - first_row * width, [-horizon])
+    past, coming, after = np.split(cells - first_row * width, [-2 * horizon, -horizon])
     recorded = np.full((past.max() // width + 1, width), np.nan)
     recorded.flat[past] = timeline.counts[start:]
 
@@ -103,6 +110,7 @@ def outlook(timeline: Timeline, horizon: int, calendar: Calendar) -> Outlook:
         len(rows),
         width,
         start + np.flatnonzero(faulty.flat[past]),
+        ~closed.flat[after % closed.size],
     )
 
 
