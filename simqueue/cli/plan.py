@@ -104,7 +104,8 @@ def _backtest(counts: "pd.Series", rounds: int, asked: dict[str, Any]) -> tuple[
 
 
 def _listing(schedule: "pd.DataFrame", csv: Path | None) -> str:
-    rows = schedule if len(schedule) <= _WHOLE else schedule[:_FIRST]
+    opening = int((schedule["capacity"] > 0).argmax())  # A file often ends at closing time.
+    rows = schedule if len(schedule) <= _WHOLE else schedule[opening:][:_FIRST]
     formats = {"forecast": "{:.1f}".format, "p_backlog": "{:.3f}".format, "mean_backlog": "{:.2f}".format}
     text = rows.to_string(index=False, formatters=formats)
     if len(rows) < len(schedule):

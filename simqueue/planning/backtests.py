@@ -32,7 +32,7 @@ class Backtest:
     """`table` has a row a rule, and `periods` a row for each rule in each period that was replayed.
 
     `verdict` is the plan's: "met", "missed", "within chance" for a miss that chance may explain, or
-    "undecided" if the history is too short to tell.
+    "undecided" if the history is too short to tell. It leaves out closed periods, as the target does.
     """
 
     table: pd.DataFrame = field(repr=False)
@@ -43,9 +43,12 @@ class Backtest:
     _horizon: str = field(repr=False)
 
     def __str__(self) -> str:
-        own, target = self.table.iloc[0], self._target
+        target, replayed = self._target, self.periods[self.periods["rule"] == "plan"]
+        judged = _open_periods(replayed)
+        own = pd.Series(_summary("plan", judged, target))
+        where = " in open periods" * (len(judged) < len(replayed) and target.within is None)
         rounds = f"{self.rounds} past round{'s' * (self.rounds > 1)} of {self._horizon}"
-        result = f"{target.quantity} was {own.observed:.3g} against {target.stated(target.limit):g}"
+        result = f"{target.quantity}{where} was {own.observed:.3g} against {target.stated(target.limit):g}"
         if self.verdict != "undecided" and not np.isnan(own.low + own.high):
             result += f" (95% interval {own.low:.3g} to {own.high:.3g})"
         is_lavish = target.stated(own.observed) < target.limit / 3
@@ -63,7 +66,7 @@ class Backtest:
             f"{rival_rules.LABELS[row.rule]:<20}{row.promised:>10.3g}{row.observed:>10.3g}{row.capacity:>17.2f}"
             for row in self.table.itertuples()
         ]
-        return "\n".join(lines)
+        return "\n".join(lines + ["This table counts closed periods too."] * bool(where))
 
     def plot(self) -> Figure:
         """Each rule's record round by round, and overall against the capacity that it spent."""
@@ -111,7 +114,7 @@ def backtest(
         raise TooLittleHistoryError(f"the history is too short for a backtest: {refusal}")
     periods, target = pd.concat(replays, ignore_index=True), request.target
     table = pd.DataFrame([_summary(rule, own, target) for rule, own in periods.groupby("rule", sort=False)])
-    verdict = _verdict(periods[periods["rule"] == "plan"], target)
+    verdict = _verdict(_open_periods(periods[periods["rule"] == "plan"]), target)
     return Backtest(
         table, periods, periods["origin"].nunique(), verdict, target, history.spell(request.horizon)
     )
@@ -156,6 +159,12 @@ def _round(history: Timeline, origin: int, request: Request) -> list[pd.DataFram
         }
         frames.append(pd.DataFrame(columns | {"promised": target.stated(promised)})[seen])
     return frames
+
+
+def _open_periods(periods: pd.DataFrame) -> pd.DataFrame:
+    """Those in which demand was expected or came; all of them if there is none."""
+    is_open = (periods["forecast"] > 0) | (periods["count"] > 0)
+    return periods[is_open] if is_open.any() else periods
 
 
 def _by_round(periods: pd.DataFrame, target: Target) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from datetime import timedelta
+from datetime import timedelta, timezone
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,6 +13,7 @@ from simqueue.model import FloatArray
 from simqueue.planning.forecast.timeline import DAY, YEAR, Timeline
 from simqueue.planning.plan_figures import plan_figure
 from simqueue.planning.request import Answer, Request
+from simqueue.planning.targets import Target
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,7 +43,7 @@ class Plan:
         lines = [
             f"capacity {low if low == high else f'{low} to {high}'} a period for {self.target}; "
             f"it promises {self.promised:.3g}",
-            f"{len(times):,} periods of {history.spell(1)}, "
+            f"{len(times):,} period{'s' * (len(times) > 1)} of {history.spell(1)}, "
             f"from {history.label(times.iloc[0])} to {history.label(times.iloc[-1])}",
             f"total capacity {capacity.sum():,}{excess}",
         ]
@@ -102,10 +103,20 @@ def _notes(history: Timeline, request: Request, answer: Answer) -> list[str]:
             f"Left out as recording faults: {len(faults):,} of the counts, the last at {last}. They are runs "
             "of zeros where demand is usual, or far above all others."
         )
+    if (step := answer.outlook.unfollowed_step()) is not None:
+        notes.append(
+            f"Demand has lately been {step:.3g} times the level that the plan expects. If that lasts, "
+            f"the plan {'may miss its target' if step > 1 else 'has too much capacity'}, so plan again soon."
+        )
     if closed := np.count_nonzero(answer.outlook.forecast == 0):
         notes.append(
             f"Taken as closed: {closed:,} of the periods, "
-            "since those times of the week have lately had no demand."
+            "since those times of the week have lately had no demand. The target is for the open ones."
+        )
+    if history.step < DAY and isinstance(history.first.tz, timezone) and history.first.utcoffset():
+        notes.append(
+            f"The times are in {history.first.tz} all year. If your clocks change, give them a time zone, "
+            "or the daily cycle will be an hour out."
         )
     if (stale := len(history) - 1 - seen[-1]) * history.step > max(7 * DAY, 2 * history.step):
         notes.append(
@@ -118,10 +129,19 @@ def _notes(history: Timeline, request: Request, answer: Answer) -> list[str]:
         )
     if len(history) < _FEW_HORIZONS * request.horizon:
         notes.append(f"The history is less than {_FEW_HORIZONS} horizons long, so the promise is rough.")
-    elif target.measure.name != "mean" and len(seen) * target.limit < _FEW_MISSES:
+    elif len(seen) * _risk(target, answer) < _FEW_MISSES:
         notes.append(
             "The history is too short to hold misses as rare as the target, so the promise is rough."
         )
     if len(history) * history.step < YEAR and request.horizon * history.step > 7 * DAY:
         notes.append("The history is less than a year long, so the plan knows no yearly cycle.")
     return notes
+
+
+def _risk(target: Target, answer: Answer) -> float:
+    """How often the target lets a period go wrong."""
+    if target.measure.name != "mean":
+        return target.limit
+    found = answer.schedule
+    backlog = found.mean_backlog.sum()
+    return target.limit * found.p_backlog.sum() / backlog if backlog else 0.0

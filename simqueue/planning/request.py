@@ -43,10 +43,10 @@ class Request:
         if offered["within"] is not None:
             offered["within"] = history.periods_in("within", offered["within"], least=0)
         target = Target.of(**offered)
-        if target.measure.name != "mean" and target.limit < LEAST_RISK * (1 - 1e-9):
+        if target.limit < LEAST_RISK * (1 - 1e-9):  # A mean backlog is at least P(Q>0).
             raise InvalidInputError(
-                f"no history can back a promise of {target}: a plan takes p_backlog from {LEAST_RISK:g}, "
-                f"and service_level up to {1 - LEAST_RISK:g}"
+                f"no history can back a promise of {target}: a plan takes p_backlog or mean_backlog from "
+                f"{LEAST_RISK:g}, and service_level up to {1 - LEAST_RISK:g}"
             )
         periods, most = history.periods_in("horizon", horizon), min(MAX_HORIZON, MAX_DAYS * history.per_day)
         if periods > most:

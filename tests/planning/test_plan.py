@@ -173,6 +173,19 @@ def test_the_forecast_follows_the_level(course):
     assert (plan.schedule.forecast / true_rates(plan, rate))[-14:].mean() == pytest.approx(1, abs=0.1)
 
 
+def test_notes_say_when_the_promise_is_in_doubt(days, hours):
+    def notes(counts, **target):
+        return " ".join(sq.plan(counts, 14, **target or {"p_backlog": 0.1}).notes)
+
+    recent = np.arange(len(days)) >= len(days) - 4
+    assert notes(days) == notes(days, mean_backlog=2) == ""
+    assert "may miss its target" in notes(days.mask(recent, 3 * days))
+    assert "too much capacity" in notes(days.mask(recent, days // 4))
+    assert "misses as rare" in notes(1000 * days, mean_backlog=1)
+    assert "an hour out" in notes(hours.iloc[:1000].tz_localize("+01:00"))
+    assert "an hour out" not in notes(hours.iloc[:1000].tz_localize("UTC").tz_convert("Europe/Berlin"))
+
+
 def test_holidays_and_yearly_dates_are_learnt():
     def rate(times):
         easter_monday = times.isin(pd.to_datetime(["2021-04-05", "2022-04-18", "2023-04-10", "2024-04-01"]))
@@ -218,6 +231,7 @@ def test_any_period_and_size(freq, periods, horizon, coming, mean):
         (lambda s: s - 0.5, {}, "whole number"),
         (None, {"p_backlog": 0}, "between 0 and 1"),
         (None, {"p_backlog": 1e-6}, "no history can back"),
+        (None, {"p_backlog": None, "mean_backlog": 1e-6}, "no history can back"),
         (None, {"mean_backlog": 3}, "give one target"),
         (None, {"p_backlog": None, "service_level": 1, "within": 1}, "between 0 and 1"),
         (None, {"horizon": "36h"}, "1.5 periods of 1 day"),
@@ -272,6 +286,15 @@ def test_a_backtest_says_when_the_plan_missed(days):
     tested = sq.backtest(days * ever_larger_jumps, 14, p_backlog=0.1, rounds=5)
     assert tested.verdict == "missed"
     assert "MISSED" in str(tested)
+
+
+def test_closed_periods_do_not_hide_a_miss(days):
+    ever_larger_jumps = np.repeat([1, 2, 8, 64, 1e3, 3e4], [350, 14, 14, 14, 14, 14])
+    counts = (days * ever_larger_jumps).where(days.index.day_of_week == 6, 0)
+    tested = sq.backtest(counts, 7, p_backlog=0.3, shift=7, rounds=10)
+    assert tested.table.observed[0] < 0.3
+    assert tested.verdict == "missed"
+    assert "in open periods" in str(tested)
 
 
 def test_the_command(cli, days, tmp_path):

@@ -18,6 +18,7 @@ _LEAST_ORIGINS = 12
 _ERROR_ROWS, _RECORD_ROWS = 728, 1092
 _HISTORY_CELLS, _ERROR_CELLS = 10**6, 10**5
 _LONGEST_OUTAGE = 35 * DAY
+_LEAST_STEP = 1.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +27,7 @@ class Outlook:
 
     Their leads run a day past the horizon. `ages` is the time since each origin, and `days` the
     length of the history, both in days or longer periods. `open_after` marks the open periods of one
-    more horizon.
+    more horizon. `latest` has the demand of the last seven days, and under it what today's level gives.
     """
 
     forecast: FloatArray
@@ -37,11 +38,26 @@ class Outlook:
     per_day: int
     faults: IntArray
     open_after: unusual.Mask
+    latest: FloatArray
 
     def continued(self, capacity: FloatArray) -> FloatArray:
         """The capacities, and a horizon more: that of the last open period goes on whenever it is open."""
         last = capacity[self.forecast > 0][-1:].sum()
         return np.append(capacity, last * self.open_after)
+
+    def unfollowed_step(self) -> float | None:
+        """How far the last days' demand was from the forecast's level, if past errors do not explain that."""
+        earlier = self.ages > 2 * WEEK
+        for days in (3, WEEK):
+            leads = slice(days * self.per_day)
+            errors = ratio(*_totals(self.past_counts[earlier, leads], self.past_forecasts[earlier, leads]))
+            came, due = self.latest[:, -days:].sum(axis=1)
+            if np.isnan(errors).all() or not 0 < 3 * due**0.5 < abs(came - due):
+                continue
+            low, high = np.nanquantile(errors, [0.005, 0.995])
+            if not min(low, 1 / _LEAST_STEP) <= came / due <= max(high, _LEAST_STEP):
+                return float(came / due)
+        return None
 
 
 def least_history(timeline: Timeline, horizon: int) -> int:
@@ -111,6 +127,7 @@ def outlook(timeline: Timeline, horizon: int, calendar: Calendar) -> Outlook:
         width,
         start + np.flatnonzero(faulty.flat[past]),
         ~closed.flat[after % closed.size],
+        np.array(_totals(rows[-WEEK:], expected(origins[-1], np.arange(-WEEK, 0)))),
     )
 
 
