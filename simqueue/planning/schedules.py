@@ -89,7 +89,8 @@ class _Roster:
             slice(first, stop) for first, stop in itertools.pairwise(edges.tolist()) if level[first]
         ]
         # Until the later capacities are known, they are taken to follow the forecast.
-        self._reach = _sums_ahead(outlook.continued(level), target.within or 0) / np.where(level > 0, level, 1)
+        ahead = _sums_ahead(outlook.continued(level), target.within or 0)
+        self._reach = ahead / np.where(level > 0, level, 1)
         self._shares = self._open * 1.0 if target.within is None else demand.mean(axis=1)
 
     def capacities(self, limit: float, start: int) -> FloatArray:
