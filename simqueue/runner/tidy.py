@@ -9,6 +9,8 @@ from simqueue.validation.rows import OK, PARAMETER_COLUMNS, RESULT_COLUMNS, Row
 
 COLUMNS = ("study", *PARAMETER_COLUMNS, *RESULT_COLUMNS)
 TEXT_COLUMNS = ("study", "method", "measure", "status", "demand", "system")
+ROUNDING = 1e-12
+"""A smaller relative error says more about floating point than about a formula."""
 
 _LONGEST_TEXT = 10_000  # Python's csv module and spreadsheets refuse cells a few times as long.
 _FORMULA_MARKS = ("=", "+", "-", "@")

@@ -39,6 +39,25 @@ def test_a_figure_for_a_column(run_study, tmp_path, monkeypatch):
     assert len({line.get_marker() for line in legend.get_lines()}) == 3
 
 
+def test_the_legend_has_one_entry_a_curve_and_names_a_method_without_error(run_study, tmp_path, monkeypatch):
+    drawn = []
+    monkeypatch.setattr(files, "write_figure", lambda figure, *_: drawn.append(figure))
+    # The relative error of `off` differs between the series only in its mean.
+    (tmp_path / "m.py").write_text(
+        "import simqueue as sq\ndef off(q): return {'mean': 1, 'p_backlog': 1.1 * sq.solve(q).p_backlog}"
+    )
+    study = """
+    methods = ["spitzer", "m.py:off"]
+    measures = ["mean", "p_backlog"]
+    grid = { beta = [1, 2], delta = 0.6, capacity = [10, 20, 30] }
+    figure = { series = "beta" }
+    """
+    run_study(study, draw=True)
+    labels = [text.get_text() for text in drawn[0].legends[0].get_texts()]
+    assert labels == [r"m.py:off, $\beta$ = 1", r"m.py:off, $\beta$ = 2", "spitzer has no error"]
+    assert drawn[0].axes[0].get_ylim()[0] > 1e-3
+
+
 def test_another_process_draws_the_same_svg_with_a_backend_that_is_missing(run_study, tmp_path):
     run_study(SMALL, "--format=svg", draw=True)
     command = [sys.executable, "-m", "simqueue", "run", "study.toml", "--format=svg", "--jobs=1"]

@@ -37,4 +37,4 @@ def draw(outcome: Outcome, width: float | None = None) -> tuple[Figure, bool]:
             SimqueueWarning,
             stacklevel=1,
         )
-    return sheet.figure, sheet.whole and len(frame) == outcome.rows
+    return sheet.figure, sheet.whole and x.count() == outcome.rows

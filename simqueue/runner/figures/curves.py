@@ -11,9 +11,9 @@ from matplotlib.axes import Axes
 from simqueue.runner.figures import layout
 from simqueue.runner.figures.sheet import Sheet
 from simqueue.runner.study import Study
+from simqueue.runner.tidy import ROUNDING
 from simqueue.style import literal, method_style
 
-_ROUNDING = 1e-12  # Smaller errors say more about floating point than about a formula.
 _DASHES = ("-", "--", ":", "-.")
 _FILLS = ("full", "none", "left", "top")
 _RATIO_TITLES = {"hedge": r"$\beta_n/\beta$", "sigma": r"$\tilde\sigma_n/\sigma$"}
@@ -23,19 +23,21 @@ def errors(sheet: Sheet, study: Study, frame: pd.DataFrame) -> None:
     ends = frame[["ci_low", "ci_high"]].div(frame.exact, axis=0) - 1
     low = ends.abs().min(axis=1).where(ends.ci_low * ends.ci_high > 0, 0)  # 0 if the interval covers
     sizes = frame.relative_error.abs()
+    least = ROUNDING if (sizes > ROUNDING).any() else 0
     logarithmic = (sizes > 0).any()
     frame = frame.assign(
-        y=sizes.where(sizes > 0) if logarithmic else sizes, low=low, high=ends.abs().max(axis=1)
+        y=sizes.where(sizes > least) if logarithmic else sizes, low=low, high=ends.abs().max(axis=1)
     )
     axes = _draw(sheet, study, frame, "|Relative error|", sharey="row")
     for ax in axes.flat:
         if logarithmic and any((np.asarray(line.get_ydata(), float) > 0).any() for line in ax.lines):
             ax.set_yscale("log")
     for ax in axes.flat:
-        if ax.get_yscale() == "log" and ax.get_ylim()[0] < _ROUNDING < ax.get_ylim()[1] / 100:
-            ax.set_ylim(bottom=_ROUNDING)
         if ax.get_yscale() == "log":
-            layout.drop_minor_ticks(ax.yaxis)
+            layout.thin_minor_ticks(ax.yaxis)
+    for method, largest in sizes.groupby(frame.method, sort=False).max().items():
+        if logarithmic and largest <= least and method != "exact":  # It has no curve, yet did not fail.
+            axes[0, 0].plot([], [], linestyle="", label=f"{literal(str(method))} has no error")
 
 
 def values(sheet: Sheet, study: Study, frame: pd.DataFrame) -> None:
@@ -85,11 +87,7 @@ def _panel(ax: Axes, study: Study, rows: pd.DataFrame, frame: pd.DataFrame) -> N
     names = list(frame[f"at_{series}"].dropna().unique()) if series else []
     for turn, method in enumerate(study.methods):
         own = rows[rows.method == method]
-        # A method that gives every series the same curve is drawn once.
-        by_x = own.groupby(x).y
-        alike = not series or (
-            len(own) > len(by_x) and np.allclose(by_x.min(), by_x.max(), rtol=1e-6, atol=0)
-        )
+        alike = not series or _ignores(series, frame[frame.method == method])
         curves = (
             [(0, "", own.drop_duplicates(x))]
             if alike
@@ -119,3 +117,12 @@ def _panel(ax: Axes, study: Study, rows: pd.DataFrame, frame: pd.DataFrame) -> N
                 else:
                     marks = {"linestyle": "", "markersize": 6}
                 ax.plot(curve[x], curve.y, label=label, **marks, **style)
+
+
+def _ignores(series: str, rows: pd.DataFrame) -> bool:
+    """Whether every series has the same curve in every panel, so that one will do."""
+    others = [column for column in rows if column.startswith("at_") and column != f"at_{series}"]
+    points = rows.groupby(["measure", *others], dropna=False).y
+    return len(rows) > points.ngroups and np.allclose(
+        points.min(), points.max(), rtol=1e-6, atol=0, equal_nan=True
+    )

@@ -37,7 +37,6 @@ _MEASURES = {
     "scaled_variance": r"Var $Q/\sigma^2$",
     "kolmogorov": "Kolmogorov distance",
     "relaxation": "Periods to within 1% of E $Q$",
-    "loss": "Loss",
     "hedge": r"Hedge $\beta$",
     "sigma": r"Spread $\sigma$",
 }
@@ -118,14 +117,17 @@ def set_scale(axis: Any, values: Any, liking: str = "") -> None:
         axis.set_minor_locator(ticker.NullLocator())
     elif low > 0 and high / low >= (10 if liking == "log" else 30):
         set_("log")
-        drop_minor_ticks(axis)
+        thin_minor_ticks(axis)
 
 
-def drop_minor_ticks(axis: Any) -> None:
-    """Over several decades they say nothing, and making them is half the cost of a figure."""
+def thin_minor_ticks(axis: Any) -> None:
+    """Over several decades they say nothing, at half a figure's cost. Over one their labels would overlap."""
     low, high = sorted(axis.get_view_interval())
     if high > 100 * low:
         axis.set_minor_locator(ticker.NullLocator())
+    elif high > 4 * low:
+        axis.set_minor_locator(ticker.LogLocator(subs=(3,) if high > 12 * low else (2, 5)))
+        axis.set_minor_formatter(ticker.LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf)))
 
 
 def error_bars(ax: Axes, x: Any, y: Any, low: Any, high: Any, label: str, style: dict[str, Any]) -> None:
