@@ -59,6 +59,50 @@ def test_latex_compiles_and_fits_the_page(awkward, tmp_path):
     assert b"Overfull" not in log
 
 
+def table_of(tmp_path, *rows):
+    """The Markdown for rows of (capacity, method, error, status, label)."""
+    lines = [
+        (
+            "t",
+            *[math.nan] * 2,
+            s,
+            *[math.nan] * 3,
+            method,
+            "mean",
+            1 + error,
+            1,
+            error,
+            *[math.nan] * 3,
+            *rest,
+        )
+        for s, method, error, *rest in rows
+    ]
+    (tmp_path / "t.csv").write_text("".join(map(tidy.line, [(*tidy.COLUMNS, "label"), *lines])), "utf-8")
+    return typeset(tmp_path / "t.csv", "markdown")
+
+
+@pytest.mark.parametrize("labels", [("1.1", "1.10"), ("007", "8"), ("1_0", "2"), ("NA", "nan")])
+def test_labels_that_look_like_numbers_stay_as_typed(tmp_path, labels):
+    text = table_of(tmp_path, *[(5, "m", 0.1, "ok", label) for label in labels])
+    assert [line.split("|")[1].strip() for line in text.splitlines()[-2:]] == list(labels)
+
+
+def test_every_row_is_named_and_rounding_is_no_error(tmp_path):
+    text = table_of(tmp_path, (5, "m", 0.1, "ok", "mine"), (7, "m", 2e-16, "ok", ""))
+    assert text.splitlines()[-1].replace(" ", "") == "|7||1.000|1.000|0|"
+
+
+def test_like_statuses_share_a_note(tmp_path):
+    rows = [(s, method, math.nan, f"error: unstable at {s}", "") for s in range(1, 4) for method in "fg"]
+    assert table_of(tmp_path, *rows).endswith("|\n\nNote: f, g, 6 rows, such as: error: unstable at 1")
+
+
+def test_a_csv_that_r_saved_again(tmp_path):
+    text = (OLD / "regime.csv").read_text("utf-8")
+    (tmp_path / "r.csv").write_text(re.sub(",(?=,)", ",NA", text))
+    assert typeset(tmp_path / "r.csv", "latex") == typeset(OLD / "regime.csv", "latex")
+
+
 def test_a_csv_that_a_spreadsheet_saved_again(tmp_path):
     text = (OLD / "simulated.csv").read_text("utf-8").replace(",", ";").replace("value", "Value", 1)
     (tmp_path / "s.csv").write_text("sep=;\n" + re.sub(r"(;-?\d+)\.", r"\1,", text), "utf-16", newline="\r\n")
@@ -88,6 +132,7 @@ def test_four_digits_are_right(number):
 
 def test_digits_follow_the_interval_and_tell_parameters_apart():
     assert digits.estimate(2.11348, 2.05, 2.17) == "2.113 ± 0.063"
+    assert digits.estimate(0.317, 0.31, 0.32699) == "0.317 ± 0.010"
     assert digits.estimate(2.3491e-6, 2.33e-6, 2.371e-6) == "(2.349 ± 0.022)e-6"
     assert digits.parameters([0.999999, 0.5]) == {0.999999: "0.999999", 0.5: "0.5"}
     assert digits.parameters([1373291.0, 1e9]) == {1373291: "1373291", 1e9: "1e9"}

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable
 from decimal import Decimal
 
+from simqueue.runner.tidy import ROUNDING
+
 
 def significant(number: float, digits: int) -> str:
     if not math.isfinite(number) or number == 0:
@@ -15,7 +17,7 @@ def significant(number: float, digits: int) -> str:
 
 
 def percent(share: float) -> str:
-    return "+" * (share > 0) + significant(100 * share, 2)
+    return "0" if abs(share) < ROUNDING else "+" * (share > 0) + significant(100 * share, 2)
 
 
 def estimate(value: float, low: float, high: float) -> str:
@@ -23,7 +25,7 @@ def estimate(value: float, low: float, high: float) -> str:
     reach = max(value - low, high - value)
     if not (0 < reach < math.inf):
         return significant(value, 4)
-    last = math.floor(math.log10(reach)) - 1
+    last = int(f"{reach:.1e}".partition("e")[2]) - 1  # After rounding: 0.00999 is 0.010.
     power = math.floor(math.log10(max(abs(value), reach)))
     if -4 < power < 6:
         return f"{value:.{max(0, -last)}f} ± {reach:.{max(0, -last)}f}"

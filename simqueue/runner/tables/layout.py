@@ -1,6 +1,7 @@
 """From tidy rows to tables: one a measure, with a row a system and a pair of columns a method."""
 
 import math
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -22,6 +23,7 @@ class Number(NamedTuple):
 
 
 Cell = str | Number
+_BLANK = "", Number("")
 
 
 class Columns(NamedTuple):
@@ -126,13 +128,18 @@ def _naming_columns(cells: dict[str, list[Cell]]) -> list[str]:
     def rows_told_apart(names: Sequence[str]) -> int:
         return len(set(zip(*(cells[name] for name in names), strict=True)))
 
+    def rows_named(names: Sequence[str]) -> int:
+        return sum(
+            any(cell not in _BLANK for cell in row) for row in zip(*(cells[n] for n in names), strict=True)
+        )
+
     def derived_first(name: str) -> tuple[int, int]:
         return -len(set(cells[name])), -sum(len(cell[0]) for cell in cells[name])
 
     kept = [name for name in cells if len(set(cells[name])) > 1]
     for name in sorted((name for name in kept if name in PARAMETER_COLUMNS), key=derived_first):
         fewer = [other for other in kept if other != name]
-        if rows_told_apart(fewer) == rows_told_apart(kept):
+        if all(count(fewer) == count(kept) for count in (rows_told_apart, rows_named)):
             kept = fewer
     return sorted(kept, key=lambda name: sum(map(lambda a, b: a != b, cells[name], cells[name][1:])))
 
@@ -158,12 +165,16 @@ def _of_method(method: str, rows: list[Any]) -> Columns:
 def _notes(rows: Sequence[Any]) -> Iterator[str]:
     if any(row.get("ci_low", math.nan) < row.get("ci_high", math.nan) for row in rows):
         yield "± spans the 95% interval."
-    remarks = Counter(
-        (row["method"], row["status"]) for row in rows if row.get("status", "ok") not in ("ok", "")
-    )
-    for (method, status), count in remarks.most_common(_MOST_NOTES):
+    remarks: dict[str, list[Any]] = defaultdict(list)
+    for row in rows:
+        if row.get("status", "ok") not in ("ok", ""):
+            # Statuses that differ only in their numbers share a note.
+            remarks[re.sub(r"\d[\d.,e+-]*", "", row["status"])[:_LONGEST_NOTE]].append(row)
+    for alike in sorted(remarks.values(), key=len, reverse=True)[:_MOST_NOTES]:
+        status, methods = alike[0]["status"], ", ".join(dict.fromkeys(row["method"] for row in alike))
+        count = f"{len(alike)} row{'s' * (len(alike) > 1)}"
+        example = ", such as" * any(row["status"] != status for row in alike)
         short = status if len(status) <= _LONGEST_NOTE else status[:_LONGEST_NOTE] + "…"
-        mark = "† " * status.startswith("warning")
-        yield f"{mark}{method}, {count} {'row' if count == 1 else 'rows'}: {short}"
+        yield f"{'† ' * status.startswith('warning')}{methods}, {count}{example}: {short}"
     if len(remarks) > _MOST_NOTES:
         yield "The CSV's status column explains the other gaps and daggers."

@@ -32,8 +32,9 @@ def _blocks(table: Table) -> Iterator[str]:
 
 def _cell(cell: Cell) -> str:
     if isinstance(cell, str):
+        text = " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", cell).split())
         # An underscore inside a word is no emphasis.
-        return re.sub(r"[\\`*\[\]<>|&$~^]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", " ".join(cell.split()))
+        return re.sub(r"[\\`*\[\]<>|&$~^]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", text)
     digits, _, power = cell.digits.partition("e")
     scale = f"×10{power.translate(_RAISED)}" if power else ""
     return (digits.replace("inf", "∞") or "–") + scale + cell.mark

@@ -13,6 +13,8 @@ from simqueue.runner.text_files import read_text
 Record = dict[str, str | float]
 
 _NEEDED = ("method", "measure", "value", "exact", "relative_error")
+_BLANKS = ("", "NA", "N/A", "#N/A", "NAN")  # As R, spreadsheets and others save one.
+_NUMBER = re.compile(r"[+-]?(?!0\d)((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf(inity)?)", re.IGNORECASE)
 
 
 def read_rows(path: Path) -> list[Record]:
@@ -46,15 +48,22 @@ def read_rows(path: Path) -> list[Record]:
 
 
 def _column(name: str, cells: list[tuple[int, str]], decimal_comma: bool) -> list[float] | list[str]:
-    numbers = []
-    for line, cell in cells if name not in tidy.TEXT_COLUMNS else ():
-        try:
-            plain = cell.replace("−", "-").replace(",", "." if decimal_comma else ",")
-            numbers.append(float(plain) if cell else math.nan)
-        except ValueError:
-            if name in tidy.COLUMNS:
-                raise InvalidInputError(
-                    f"line {line}: {name} is {checks.shown(cell)}, not a number"
-                ) from None
-            break
-    return numbers if len(numbers) == len(cells) else [tidy.plain_text(cell) for _, cell in cells]
+    texts = [tidy.plain_text(cell) for _, cell in cells]
+    if name in tidy.TEXT_COLUMNS:
+        return texts
+    numbers = {}
+    for line, cell in cells:
+        plain = cell.replace("−", "-").replace(",", "." if decimal_comma else ",")
+        if cell.upper() in _BLANKS:
+            numbers[cell] = math.nan
+        elif _NUMBER.fullmatch(plain):
+            numbers[cell] = float(plain)
+        elif name in tidy.COLUMNS:
+            raise InvalidInputError(f"line {line}: {name} is {checks.shown(cell)}, not a number")
+        else:
+            return texts
+    # A study's own axis may hold labels such as 1.1 and 1.10, or NA.
+    filled = [number for cell, number in numbers.items() if cell]
+    if name not in tidy.COLUMNS and (len(set(filled)) < len(filled) or all(map(math.isnan, filled))):
+        return texts
+    return [numbers[cell] for _, cell in cells]
