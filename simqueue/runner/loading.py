@@ -4,6 +4,7 @@ import dataclasses
 import os
 import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from simqueue.model import InvalidInputError, checks
+from simqueue.model import InvalidInputError, System, checks
 from simqueue.runner.formulas import UserFormula
 from simqueue.runner.grid import declared_size
 from simqueue.runner.live import LiveFunction
@@ -47,13 +48,23 @@ def standard_study_files() -> list[Path]:
 
 def read_study(path: Path) -> Study:
     try:
-        study = _study(path.stem, tomllib.loads(read_text(path, "study file")), path.parent)
+        text = read_text(path, "study file")
+        study = _study(path.stem, tomllib.loads(text), path.parent)
         return dataclasses.replace(study, origin=f"{path}: ")
     except tomllib.TOMLDecodeError as error:
-        hint = "Check the quotes, commas and brackets there; a backslash needs 'single quotes'"
-        raise InvalidInputError(f"{path}: not valid TOML: {error}. {hint}") from None
+        raise InvalidInputError(f"{path}: not valid TOML: {error}. {_toml_hint(text, error)}") from None
     except InvalidInputError as error:
         raise InvalidInputError("\n".join(f"{path}: {line}" for line in str(error).splitlines())) from None
+
+
+def _toml_hint(text: str, error: Exception) -> str:
+    """Pasted text has spaces, quotes and minus signs that only look like the plain ones."""
+    if place := re.search(r"line (\d+), column (\d+)", str(error)):
+        mark = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1]
+        if not mark.isascii():
+            name = unicodedata.name(mark, "character").lower()
+            return f"Replace the {name} (U+{ord(mark):04X}) there by a plain character, or put it in quotes"
+    return "Check the quotes, commas and brackets there; a backslash needs 'single quotes'"
 
 
 def study_from(keys: Mapping[str, Any]) -> Study:
@@ -107,7 +118,11 @@ class _Functions:
 
     def labelled(self, document: dict[str, Any]) -> dict[str, Any]:
         document = dict(document)
-        if isinstance(methods := document.get("methods"), dict) and all(map(callable, methods.values())):
+        if isinstance(methods := document.get("methods"), dict):
+            if not all(map(callable, methods.values())):
+                raise InvalidInputError(
+                    "methods: give a list of names and functions, or a dict from labels to functions alone"
+                )
             document["methods"] = [self._live(function, str(label)) for label, function in methods.items()]
         else:
             methods = document.get("methods", StudyFile.model_fields["methods"].default)
@@ -130,6 +145,10 @@ class _Functions:
         if callable(given):
             named = getattr(given, "func", given)  # A partial goes by its function's name.
             return self._live(given, getattr(named, "__name__", type(named).__name__).strip("<>"))
+        if isinstance(given, System):
+            raise InvalidInputError(
+                f"{key}: give a function, not a system. For systems that are already built, use compare()"
+            )
         if not isinstance(given, str) or (key == "methods" and ":" not in given):
             return given
         try:

@@ -109,6 +109,8 @@ def test_several_systems_get_a_column_and_a_failure_gets_a_status():
         ({"grid": {"sytem": "mine.py:f"}}, "Did you mean 'system'"),
         ({"grid": GRID | {"capacity": range(1, 10**12)}}, "past the limit"),
         ({"name": "../elsewhere"}, "cannot be the name of a file"),
+        ({"methods": {"mine": abs, "theirs": "robust"}}, "labels to functions alone"),
+        ({"grid": {"system": sq.GaussianWalk(1)}}, "give a function, not a system"),
         ({"methods": [3]}, "methods: it should be a valid string"),
     ],
 )

@@ -114,6 +114,8 @@ def test_study_files_saved_on_windows(run_study, tmp_path, encoding):
         ("format = 2\n" + GRID, "format: this simqueue reads format 1"),
         ("title = 'x'", "grid: this key is required"),
         ("title = ", "not valid TOML"),
+        ("seed =\u00a01", "Replace the no-break space"),
+        ("title = “A”", "Replace the left double quotation mark"),
         (GRID.replace("100", "10.5"), "grid.capacity: capacity must be a whole number.*not 10.5"),
         (GRID.replace("= 1\n", "= nan\n"), "grid.beta: beta must be a finite number above 0, not nan"),
         (GRID.replace("delta", "rho"), "grid: the keys beta, rho, capacity do not fix a queue"),
