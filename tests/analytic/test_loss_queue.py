@@ -97,6 +97,14 @@ def test_deep_overload_is_solved_around_its_fluid_level():
     assert found.variance == close((50 + 40 * (1 - 1e-4)) / (1 - (1 - 1e-4) ** 2))
 
 
+def test_very_rare_abandonment_keeps_its_digits():
+    # At a load of 1, the mean is √(σ²/(πp)) less a constant, up to terms in √p. The constant cancels.
+    def excess(p):
+        return sq.solve(sq.LossQueue(sq.Poisson(1), 1, abandon=p)).mean - math.sqrt(1 / (math.pi * p))
+
+    assert excess(1e-10) == pytest.approx(excess(1e-8), abs=1e-4)
+
+
 def test_memory_is_linear_in_the_levels():
     def peak(buffer):
         tracemalloc.start()

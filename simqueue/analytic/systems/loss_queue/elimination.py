@@ -15,6 +15,7 @@ from simqueue.model import FloatArray
 
 _BLOCK = 32
 _NEVER = 1e-290
+_RARELY = 1e-5
 
 
 def stationary(band: Band) -> tuple[FloatArray, float]:
@@ -23,9 +24,9 @@ def stationary(band: Band) -> tuple[FloatArray, float]:
     window = np.zeros((_BLOCK + down, _BLOCK + down + up))
     falls, rises, overflows = np.empty((levels, down)), np.empty(levels), np.zeros(levels)
     jumps = _jumps_from_bottom(band)
-    row, filled = jumps.pmf, 0
+    row, carries, filled = jumps.pmf, np.zeros(len(jumps.pmf)), 0
     for base in range(0, levels, _BLOCK):
-        _fill(window, filled, base, row, jumps.first, band.abandon, up, overflows)
+        _fill(window, filled, base, row, carries, jumps.first, band.abandon, up, overflows)
         highest = _eliminate(window, up, falls[base:], rises[base:])
         if highest < _BLOCK:
             break
@@ -58,6 +59,7 @@ def _fill(
     filled: int,
     base: int,
     row: FloatArray,
+    carries: FloatArray,
     first: int,
     p: float,
     up: int,
@@ -80,13 +82,27 @@ def _fill(
         for j in range(high, len(row)):
             line[i + first + high - 1] += row[j]
             overflows[level] += row[j] * max(level + first + j - top, 0)
-        if p and len(row) > 1:  # One more customer, who leaves with probability p.
+        if p and len(row) > 1:
             row[0] += p * row[1]
-            rest = row[1:]
-            for j in range(len(rest) - 1):
-                share = (1 - p) * rest[j] + p * rest[j + 1]
-                rest[j] = share if share > 1e-305 else 0.0
-            rest[-1] *= 1 - p
+            _add_customer(row[1:], carries, p)
+
+
+@compiled
+def _add_customer(row: FloatArray, carries: FloatArray, p: float) -> None:
+    """Each jump is one lower with probability p."""
+    last = len(row) - 1
+    if p > _RARELY:
+        for j in range(last):
+            share = (1 - p) * row[j] + p * row[j + 1]
+            row[j] = share if share > 1e-305 else 0.0
+        row[last] *= 1 - p
+        return
+    # So small a change is rounded the same way at every level, so what is lost is carried to the next.
+    for j in range(last + 1):
+        change = p * ((row[j + 1] if j < last else 0.0) - row[j]) + carries[j]
+        share = row[j] + change
+        carries[j] = change - (share - row[j])
+        row[j] = share if share > 1e-305 else 0.0
 
 
 @compiled
