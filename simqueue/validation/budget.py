@@ -36,7 +36,8 @@ class Budget:
 
     @contextmanager
     def spending(self, size: float) -> Iterator[None]:
-        known = self._peak > _SMALL and self._grows
+        # Near the budget the growth is measured again, since a step in memory can pass for a power.
+        known = self._peak > _SMALL and self._grows and self._memory(size, self._exponent) < MEMORY / 4
         small = self._times[-1] < _QUICK or 0 < self._memory(size, 2) < _SMALL
         start = time.thread_time()
         with nullcontext() if known or small or size <= self._traced else self._tracing(size):

@@ -90,3 +90,10 @@ def test_the_trial_counts_what_is_wrong():
     cases = [good, good._replace(verdict="does not converge"), good._replace(true_order=9)]
     total = trial.scores([*cases, good._replace(verdict="undecided")])[-1]
     assert (total.right, total.wrong, total.intervals, total.covering) == (2, 1, 2, 1)
+
+
+def test_rounding_that_grows_within_its_bound_does_not_hide_the_order():
+    n = np.geomspace(10, 10**7.5, 27)
+    found = judge(n, 1.28 / n + 1.8 / n**2 + 2 / n**3 + 7e-15 * n, 1e-7 + 3e-13 * n)
+    assert found.converges
+    assert found.order_interval[0] <= 1 <= found.order_interval[1]

@@ -47,7 +47,9 @@ def _leads(curve: Curve, measured_noise: bool) -> Iterator[list[Lead]]:
     if measured_noise:
         return
     for tail in tails[:2]:  # The stated noise is a bound, and the digits are often better.
-        yield _fits(tail.with_noise(-0.99 * tail.noise), logarithms=False)
+        fits = _fits(tail.with_noise(-0.99 * tail.noise), logarithms=False)
+        # A term that grows quickly and stays within that bound is the rounding itself.
+        yield [lead for lead in fits if lead.order > -0.3 or lead.height > tail.noise[-1]]
     for misfit in _MISFITS:
         for index, tail in enumerate(tails):
             # A slow drift must not pass for misfit, so the yardstick is how much the error still moves.
