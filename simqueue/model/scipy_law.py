@@ -63,8 +63,10 @@ class ScipyLaw:
 
     @property
     def _identity(self) -> object:
-        """SciPy's laws compare by address, though two of one family with equal arguments are the same."""
-        if self.family and not self.listed:
+        """Two of one SciPy family with equal arguments are the same. A user's class may hold more."""
+        from scipy import stats
+
+        if self.family and type(getattr(stats, self.family, None)) is type(self.law.dist):
             return type(self.law.dist), self.shapes, self.low, self.high, self.mean, self.variance
         return id(self.law)
 

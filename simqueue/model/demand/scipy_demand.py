@@ -46,7 +46,8 @@ class ScipyDemand(Demand):
             raise InvalidInputError(f"demand must be a law on the whole numbers, but {law} has other values")
         if math.isinf(law.variance):
             raise InvalidInputError(
-                f"the demand {law} has infinite variance, so the mean backlog is infinite"
+                f"the demand {law} has infinite variance, so without a buffer the mean backlog is infinite; "
+                "cut its tail off with Tabulated"
             )
         self.mean, self.variance = law.mean, max(law.variance, 0.0)
 

@@ -56,7 +56,8 @@ class Time(ABC):
 
     @property
     def _key(self) -> tuple[object, ...]:
-        return self.name, self.mean, self.variance, self.low, self.high
+        """The whole law, since two different ones may share a name and their moments."""
+        return self.gammas
 
     @cached_property
     def table(self) -> TimeTable:

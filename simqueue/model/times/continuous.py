@@ -26,6 +26,10 @@ class ContinuousTime(Time):
         self.mean = _tidier(mean, law.mean)
         self.variance = _tidier(self.table.moment(2, self.mean, mean) * mean**2, law.variance)
 
+    @property
+    def _key(self) -> tuple[object, ...]:
+        return self.table.edges.tobytes(), self.table.panels.masses.tobytes()
+
     def _tabulate(self) -> TimeTable:
         outlines = [_outline(law) for law in self._parts]
         return table_of(fit_density(self._law.density, self._law.cdf, outlines), outlines)

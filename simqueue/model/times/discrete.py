@@ -56,6 +56,10 @@ class CountedTime(DiscreteTime):
         self.name, self.low, self.high, self.mean = repr(law), law.low, law.high, law.mean
         self.variance = law.variance if law.variance >= 0 else math.inf
 
+    @property
+    def _key(self) -> tuple[object, ...]:
+        return (self.law,)
+
     @cached_property
     def atoms(self) -> tuple[FloatArray, FloatArray]:  # type: ignore[override]
         centre, reach = round(self.mean - self.low), 64
