@@ -128,10 +128,11 @@ def _run_to_tolerance(
         needed = chains.periods * (
             8 if result is None else max(1.1 * (reached / rtol) ** 2, 4 if doubt else 1.1)
         )
-        if chains.periods >= budget or (not doubt and needed > 2 * budget):
+        lasting = simulator.foreseen_doubt(budget) if doubt else None
+        if chains.periods >= budget or lasting or (not doubt and needed > 2 * budget):
             state = f"reached rtol={reached:.2g}, with mean {result.mean}" if result else "gave no interval"
-            cause = doubt or f"it needs about {needed:.1g}"
-            advice = _TRY_CONTROLS if not simulator.controls and simulator.step_law() else ""
+            cause = lasting or doubt or f"it needs about {needed:.1g}"
+            advice = _TRY_CONTROLS if not (simulator.controls or lasting) and simulator.step_law() else ""
             raise AccuracyError(
                 f"rtol={rtol:g} is beyond the budget of {budget:.3g} periods (max_periods): {cause}. "
                 f"{chains.periods:,} periods {state}{advice}"

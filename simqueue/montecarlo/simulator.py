@@ -71,7 +71,17 @@ class Simulator(ABC, Generic[Kind]):
         """Why the result's intervals should not be trusted, if so."""
         if result.variance.standard_error > _MOST_VARIANCE_ERROR * result.variance.value:
             return "a few large backlogs dominate the run"
+        return self.foreseen_doubt(result.periods)
+
+    def foreseen_doubt(self, periods: int) -> str | None:
+        """A doubt that every run of this length will have."""
+        if self.unseen_share(periods) > _MOST_UNSEEN:
+            return "a step has a heavy tail, of which the run has seen too little"
         return None
+
+    def unseen_share(self, periods: int) -> float:
+        """The share of E[(step⁺)³] in steps too rare for a run this long to meet."""
+        return 0.0
 
 
 class WalkSimulator(Simulator[System]):
@@ -96,11 +106,10 @@ class WalkSimulator(Simulator[System]):
     def doubt(self, result: SimulatedPerformance) -> str | None:
         if result.periods < (least := _LEAST_RELAXATIONS / self._hedge**2):
             return f"at β = {self.system.beta:.3g} they need about {least:.1g}"
-        if doubt := super().doubt(result):
-            return doubt
-        if self._walk.unseen_share(result.periods) > _MOST_UNSEEN:
-            return "demand has a heavy tail, of which the run has seen too little"
-        return None
+        return super().doubt(result)
+
+    def unseen_share(self, periods: int) -> float:
+        return self._walk.unseen_share(periods)
 
 
 class WalkGroup:

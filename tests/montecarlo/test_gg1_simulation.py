@@ -1,4 +1,4 @@
-"""Seeded. A comparison at 4 standard errors raises a false alarm once in 16,000; there are 24."""
+"""Seeded. A comparison at 4 standard errors raises a false alarm once in 16,000; there are 26."""
 
 import math
 
@@ -100,3 +100,17 @@ def test_heavy_tails_are_refused_or_flagged():
         sq.estimate_tail(sq.GG1(2, stats.lognorm(0.5)), 10)
     with pytest.warns(sq.SimqueueWarning, match="too few"):
         sq.simulate(sq.GG1(stats.expon(scale=2), stats.pareto(3.5)), 10**6, rng=1)
+
+
+def test_a_tail_too_heavy_for_the_whole_budget_ends_the_run_after_its_pilot():
+    with pytest.raises(sq.AccuracyError, match=r"too little\. 1,048,576 periods"):
+        sq.simulate(sq.GG1(stats.expon(scale=3), stats.pareto(3.5)), rng=1)
+
+
+def test_two_histograms_with_equal_moments_do_not_share_their_tables():
+    # A third difference of the weights changes neither the mean nor the variance.
+    for weights in ([1, 7, 1, 7], [3, 1, 7, 5]):
+        service = stats.rv_histogram((weights, np.arange(5.0)))
+        queue = sq.GG1(3.25, service)
+        assert (service.mean(), service.var()) == pytest.approx((2.375, 1.1927083))
+        assert agrees(sq.simulate(queue, 10**6, rng=1).mean, sq.solve(queue).mean)

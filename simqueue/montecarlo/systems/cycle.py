@@ -28,7 +28,6 @@ MAX_ENTRIES = 4 * MAX_ALIAS
 
 _LEAST_RELAXATIONS = 2500
 _LEAST_VISITS = 50
-_MOST_UNSEEN = 0.02
 _MOST_HIDDEN = 0.3  # The standard errors by which seldom seen states may be able to move an estimate.
 _HEADROOM = 12  # The backlog exceeds this many times 1/θ₀ in about one period of 10⁵.
 
@@ -96,11 +95,7 @@ class ScheduleSimulator(Simulator[System]):
             return (
                 f"the backlog takes about {self._relaxation:.2g} periods to relax, so they need {least:.1g}"
             )
-        if doubt := self._seldom_seen(result) or super().doubt(result):
-            return doubt
-        if self._unseen_share(result.periods) > _MOST_UNSEEN:
-            return "demand has a heavy tail, of which the run has seen too little"
-        return None
+        return self._seldom_seen(result) or super().doubt(result)
 
     def _seldom_seen(self, result: SimulatedPerformance) -> str | None:
         """The chains' spread cannot show what states they have hardly met would add. A bound on it can."""
@@ -119,7 +114,7 @@ class ScheduleSimulator(Simulator[System]):
             f"independent visits to state {state} where it needs {_LEAST_VISITS}"
         )
 
-    def _unseen_share(self, periods: int) -> float:
+    def unseen_share(self, periods: int) -> float:
         """The share of the third moment of demand above its mean that is too rare for this run to meet."""
         shares = np.broadcast_to(self._schedule.stationary / len(self._index), self._index.shape)
         excess, cut = np.zeros(max(len(table.pmf) for table in self._tables)), 0.0

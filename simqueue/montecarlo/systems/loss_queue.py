@@ -25,7 +25,6 @@ from simqueue.montecarlo.simulator import Simulator, simulators
 from simqueue.montecarlo.walk import walk_of
 
 _LEAST_CHAINS = 30  # An event that fewer chains have seen gets only an upper bound.
-_MOST_UNSEEN = 0.02
 _FEW_LEAVERS = 8.0
 
 
@@ -117,16 +116,15 @@ class LossSimulator(Simulator[LossQueue]):
         return reach / estimate.value if estimate.value else 2.0 * bool(reach)
 
     def doubt(self, result: SimulatedPerformance) -> str | None:
-        if result.variance.low and (doubt := super().doubt(result)):
-            return doubt
-        if self.system.demand.window(1 / result.periods)[1] - self.system.capacity < self.system.room:
-            try:
-                unseen = self._walk.unseen_share(result.periods)
-            except InvalidInputError:  # The third moment is infinite.
-                unseen = 1
-            if unseen > _MOST_UNSEEN:
-                return "demand has a heavy tail, of which the run has seen too little"
-        return None
+        return super().doubt(result) if result.variance.low else self.foreseen_doubt(result.periods)
+
+    def unseen_share(self, periods: int) -> float:
+        if self.system.demand.window(1 / periods)[1] - self.system.capacity >= self.system.room:
+            return 0.0
+        try:
+            return self._walk.unseen_share(periods)
+        except InvalidInputError:  # The third moment is infinite.
+            return 1.0
 
 
 def _between(value: float, low: float, high: float) -> Estimate:
