@@ -43,6 +43,8 @@ class Evaluator:
         if isinstance(self._performance, SimqueueError):
             raise self._performance
         value = measure.of(self._performance, system)
+        if math.isnan(value) and not self._exact:
+            raise InvalidInputError(f"method {method!r} gives no {measure.name}")
         return value / measure.unit(system) ** measure.power if measure.in_sigmas else value
 
     def quantile(self, measure: Measure) -> float:

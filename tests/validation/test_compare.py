@@ -57,3 +57,8 @@ def test_true_zeros_and_infinities():
 def test_bad_input(arguments, options, cause):
     with pytest.raises(sq.InvalidInputError, match=cause):
         sq.compare(*arguments, **options)
+
+
+def test_a_measure_that_a_method_lacks_is_named():
+    table = sq.compare("klb", sq.GG1(stats.expon(), 0.5), ["mean", "variance"])
+    assert list(table.status) == ["ok", "error: method 'klb' gives no variance"]

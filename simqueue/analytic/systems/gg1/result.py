@@ -32,7 +32,7 @@ def checked(system: GG1, waiting: Waiting) -> Waiting:
     else:
         cause = "its laws have too much fine detail, or a tail that is too heavy"
     raise AccuracyError(
-        f"{system} was solved to a relative error of {waiting.error:.1g} only, not {TOLERANCE:g}: {cause}"
+        f"{system} was solved to a relative error of {waiting.error:.2e}, not within {TOLERANCE:g}: {cause}"
     )
 
 
