@@ -200,9 +200,10 @@ def test_committed_results_belong_to_the_current_studies(path):
     assert not pd.read_csv(RESULTS / f"{path.stem}.csv").status.str.startswith("error").any()
 
 
-def test_the_committed_coverage_is_within_its_band():
-    """Forty-eight independent cells of 1,000 runs: about a 2% chance that one leaves the band by luck."""
-    assert pd.read_csv(RESULTS / "interval_coverage.csv").value.between(0.925, 0.975).all()
+@pytest.mark.parametrize("study", ["interval_coverage", "controlled_coverage"])
+def test_the_committed_coverage_is_within_its_band(study):
+    """Up to 48 independent cells of 1,000 runs: about a 2% chance that one leaves the band by luck."""
+    assert pd.read_csv(RESULTS / f"{study}.csv").value.between(0.925, 0.975).all()
 
 
 def test_the_paper_tables_study_holds_the_true_standard_deviation(run_study, tmp_path, reference):
