@@ -11,7 +11,7 @@ _MOST_SKIPPED = 100_000
 
 
 class InvalidTimeError(InvalidInputError):
-    """The columns that were taken for times do not hold them throughout."""
+    """The columns that were taken for times do not make a series of the rows."""
 
 
 @dataclass

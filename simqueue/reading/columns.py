@@ -72,6 +72,10 @@ class Column:
         spelling = spelling_of(self.sample[0]) if self.sample else None
         return spelling.unit if spelling else "day"
 
+    @property
+    def distinct(self) -> int:
+        return len(set(self.sample))
+
     def mostly(self, test: Callable[[str], object]) -> bool:
         """Whether nine in ten of its values pass, so that a stray one changes nothing."""
         cells = self.sample[:: 1 + len(self.sample) // 200]

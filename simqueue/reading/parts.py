@@ -82,16 +82,19 @@ class Timing(NamedTuple):
 
     def check_years(self, wall: IntArray) -> None:
         """A year that runs from April to March would put its last months before its first."""
-        if "year" not in self.roles:
+        if not (self.roles.keys() & {"month", "week"} or (self.tentative and not self.has_days)):
             return
-        moments = wall[np.sort(np.unique(wall, return_index=True)[1])].astype("datetime64[s]")
-        steps = np.diff(moments).astype(np.int64) / DAY
-        if self.roles.keys() & {"month", "week"} and np.mean(steps > 0 if steps.size else 0) > 0.7:
-            same_year = np.diff(moments.astype("datetime64[Y]")).astype(np.int64) == 0
-            if (same_year & (steps < -330)).any():
-                raise InvalidTimeError(
-                    f"{self.roles['year'].name!r} stays the same across a new year, so it is no calendar year"
-                )
+        firsts = wall[np.sort(np.unique(wall, return_index=True)[1])]
+        steps = np.diff(firsts) / DAY
+        same_year = np.diff(firsts.astype("datetime64[s]").astype("datetime64[Y]")).astype(np.int64) == 0
+        wraps = (same_year & (steps < -330)).any() and np.mean(steps > 0) > 0.7
+        # The week of 30 December 2024 may be written as week 1 of 2024, which has come before.
+        jumps = np.diff(wall[np.diff(wall, prepend=wall[0] - 1) != 0]) / DAY
+        if wraps or np.any((jumps[:-1] == -357) & (jumps[1:] == 371)):
+            column = self.roles.get("year", self.columns[0])
+            raise InvalidTimeError(
+                f"{column.name!r} stays in one year across a new year, so it gives no calendar year"
+            )
 
 
 def role_of(column: Column) -> str:

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from simqueue.model import InvalidInputError
-from simqueue.reading.account import Account
+from simqueue.reading.account import Account, InvalidTimeError
 from simqueue.reading.columns import Column, key, listed
 from simqueue.reading.fields import DAY
 from simqueue.reading.layout import Layout
@@ -56,7 +56,7 @@ def key_columns(layout: Layout, used: list[Column]) -> list[Column]:
         and column.kind
         and (
             column.kind != "number"
-            or (column.holds_counts and len(set(column.sample)) <= 0.7 * len(column.sample))
+            or (column.holds_counts and column.distinct <= 0.7 * len(column.sample))
         )
     ]
     return sorted(found, key=lambda column: column.kind == "number")[:_MOST_KEYS]
@@ -106,7 +106,7 @@ def guessed_counts(layout: Layout, used: list[Column], times: Times | None) -> l
         if not choices or (pace == "events" and not named):
             return []
         if pace != "periods" and not (pace == "unclear" and named and len(choices) == 1):
-            raise InvalidInputError(
+            raise InvalidTimeError(
                 f"a row could be one event (--events), or hold a count in {names} (--count with its name)"
             )
     if not choices:

@@ -8,7 +8,7 @@ Span = tuple[int, int]
 ORDERS = ("dmy", "mdy", "ymd")
 
 UNITS = ("day", "month", "week", "quarter")
-"""What a date may name, in the order in which columns of them are preferred."""
+"""What a date may name."""
 
 _MONTHS = (
     "january januar janvier janv enero ene jänner jän gennaio gen janeiro januari",

@@ -22,6 +22,7 @@ from simqueue.reading.sources import Source, open_source
 from simqueue.reading.spellings import ORDERS
 from simqueue.reading.times import Times
 from simqueue.reading.timing import find_timing, further_times, is_unix_time, no_times
+from simqueue.reading.zones import direction_of
 
 _DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 _FIRST_ROWS = 20_000
@@ -47,12 +48,12 @@ def read_table(path: str, options: ReadOptions, zone: datetime.tzinfo | None) ->
     try:
         return table.read(timing), table.account
     except InvalidTimeError as error:
-        if not timing.tentative or period or zone:
+        if not timing.tentative or period or zone or options.events:
             raise
         table = _Table(source, layout, options, period, zone)
         grid = table.read(Timing({}))
-        if table.account.doubts:  # The rows look like groups, which only their times could add up.
-            raise
+        if table.account.doubts and str(error).startswith("line "):
+            raise  # The rows look like groups, and one mended line would let their times add them up.
         reason = str(error).partition(". Correct it")[0]
         table.account.doubts.append(
             f"each row is read as one period, without the times in {_names(timing.columns)}: {reason}"
@@ -97,15 +98,13 @@ class _Table:
         stated = [layout.find(name, "--time") for name in options.time]
         order = timing.columns or stated or selection.numbering(layout, self.counted)
         times = body.times(timing, options.date_order) if timing.columns else None
-        if times and timing.tentative and not (timing.has_days or self._period):
-            keys = body.keys(selection.key_columns(layout, self.counted + order))
-            if not explain_repeats(times.wall, keys):
-                raise InvalidTimeError("they repeat, but not for different groups")
         if not self.counted and not options.events:
             self.counted = selection.guessed_counts(
-                layout, order + self._chosen + (further_times(layout) if times else []), times
+                layout, order + self._chosen + (further_times(layout, times) if times else []), times
             )
             selection.check_unsaved_rivals(layout, self.counted, self.account)
+        if times and timing.tentative and not (timing.has_days or self._period):
+            self._check_labels(times, order)
         if times is None and (self._period or self._zone or not self.counted):
             raise no_times(layout)
         if len(self.counted) == 1 and is_unix_time(self.counted[0]):
@@ -130,6 +129,16 @@ class _Table:
             f"{np.count_nonzero(~np.isnan(grid.counts)):,} periods{length}",
         ]
         return grid
+
+    def _check_labels(self, times: Times, order: list[Column]) -> None:
+        """Weeks and months that were only guessed must make a series, or one for each group."""
+        moments = np.unique(times.wall)
+        if len(moments) < len(times.wall):
+            keys = self._body.keys(selection.key_columns(self._layout, self.counted + order))
+            if len(moments) == 1 or not explain_repeats(times.wall, keys):
+                raise InvalidTimeError("they repeat, but not for different groups")
+        elif len(gaps := np.diff(moments)) and gaps.mean() > 3 * gaps.min() and not direction_of(times.wall):
+            raise InvalidTimeError("they are scattered, and in no order")
 
     def _untimed(self, table: FloatArray, numbered: list[Column]) -> Grid:
         columns = selection.key_columns(self._layout, self.counted)

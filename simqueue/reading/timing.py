@@ -6,18 +6,21 @@ import numpy as np
 
 from simqueue.model import InvalidInputError
 from simqueue.reading.columns import Column, key, listed
-from simqueue.reading.fields import UNIX_TIME, in_seconds
+from simqueue.reading.fields import DAY, UNIX_TIME, in_seconds
 from simqueue.reading.layout import Layout
 from simqueue.reading.options import ReadOptions
 from simqueue.reading.parts import Timing, assembled, fits, role_of, stated_parts
+from simqueue.reading.periods import Period
 from simqueue.reading.sources import unsaved_error
-from simqueue.reading.spellings import SHORT_MONTH, UNITS, garbled_hint, spelling_of
+from simqueue.reading.spellings import SHORT_MONTH, garbled_hint, spelling_of
+from simqueue.reading.times import Times
 
 _TIME_NAME = re.compile(r"\b(date|datum|time|timestamp|datetime|epoch)\b")
 _OTHER_NAME = re.compile(
     r"\b(id|no|nr|phone|zip|n|num|number|anzahl|total|demand|volume|quantity|qty|"
     r"(count|call|arrival|order|visit|request|byte|packet|view|hit)s|count)\b"
 )
+_YEAR = 365.25 * DAY
 _PACKED = ("year and week", "year and month", "date and hour")
 
 
@@ -35,22 +38,49 @@ def find_timing(layout: Layout, options: ReadOptions, counts: list[Column]) -> T
     clocks = [column for column in others if column.kind == "clock" and column is not parts.get("span")]
     dates = [c for c in others if c.kind == "date" or (_holds_dates(c) and _TIME_NAME.search(key(c.name)))]
     # A week or a month beside a date only describes it.
-    finest = min((column.unit for column in dates), key=UNITS.index, default="")
-    dates = [column for column in dates if column.unit == finest]
-    if finest == "day":
-        return _from_dates(dates, clocks, parts, options)
+    if days := [column for column in dates if column.unit == "day"]:
+        return _from_dates(days, clocks, parts, options)
+    period = Period.parse(options.period) if options.period else Period()
+    months = [c for c in dates if c.unit == "month" and not c.mostly(SHORT_MONTH.fullmatch)]
+    if months and (period.months or _has_no_repeats(months[:1])):
+        return _from_dates(months, [], {}, options)
+
+    # All that follows could be mere labels.
     in_parts = _from_parts(parts, others, clocks, options)
     if in_parts.has_days:
         return in_parts
-    if numbers := [column for column in others if _looks_like_times(column, others, options)]:
+    labels = [] if _has_unread_days(parts, clocks, options) else _finest(dates, period)
+    numbers = [column for column in others if _looks_like_times(column, others, options)]
+    if clocks and period.seconds:  # A day number that never repeats beside a time of day is an identifier.
+        numbers = [column for column in numbers if is_unix_time(column) or not _has_no_repeats([column])]
+    measured = [c for c in others if c.kind == "number" and c not in in_parts.columns]
+    years = [parts["year"]] if "year" in parts else []
+    if not counts and numbers == measured and _has_no_repeats(labels or in_parts.columns or years):
+        numbers = []  # The rows have their periods, and nothing else could be their counts.
+    if numbers:
         numbers = list(filter(is_unix_time, numbers)) or numbers
-        return _from_dates(numbers, clocks, parts, options)._replace(tentative=bool(counts))
-    if dates and not _has_unread_days(parts, clocks, options):
-        tentative = finest != "month" or dates[0].mostly(SHORT_MONTH.fullmatch)
-        return _from_dates(dates, [], {}, options)._replace(tentative=tentative)
-    if clocks and options.period and not in_parts.columns:
+        tentative = bool(counts) and not options.period
+        return _from_dates(numbers[:1] if tentative else numbers, clocks, parts, options)._replace(
+            tentative=tentative
+        )
+    if clocks and options.period and all(c.distinct == 1 for c in labels + in_parts.columns):
         return _from_dates(clocks, [], {}, options)
-    return in_parts
+    if labels:
+        labels = labels if options.period else labels[:1]
+        return _from_dates(labels, [], {}, options)._replace(tentative=labels[0] not in months)
+    return _from_dates(months, [], {}, options) if months else in_parts
+
+
+def _finest(labels: list[Column], period: Period) -> list[Column]:
+    """Of the columns of weeks, months or quarters, those that tell the most rows apart."""
+    labels = [column for column in labels if not (period.months and column.unit == "week")] or labels
+    most = max(labels, key=lambda column: column.distinct, default=None)
+    return [c for c in labels if most and c.unit == most.unit and (c is most or c.distinct > 1)]
+
+
+def _has_no_repeats(columns: list[Column]) -> bool:
+    rows = list(zip(*(column.sample for column in columns), strict=False))
+    return 0 < len(rows) == len(set(rows))
 
 
 def no_times(layout: Layout) -> InvalidInputError:
@@ -62,21 +92,26 @@ def no_times(layout: Layout) -> InvalidInputError:
 
 
 def is_unix_time(column: Column) -> bool:
-    """Whether its numbers are moments in order, or else too near the present to be anything but moments."""
+    """Whether its numbers could be moments: in order, or else close together and near the present."""
     if not column.mostly(UNIX_TIME.fullmatch):
         return False
-    seconds = in_seconds(_values(column))
-    low, high = np.quantile(seconds, [0.05, 0.95], method="nearest")
-    recent = 8e8 < low <= high < 2.2e9  # 1995 to 2039
-    if _is_ordered(seconds) and len(set(seconds)) > 8:
+    if column.distinct > 8 and _is_ordered(_values(column)):
         return True
-    return bool(recent and high - low < 3e8 and not _OTHER_NAME.search(key(column.name)))
+    return _lies_within(column, 1995, 2040) and not _OTHER_NAME.search(key(column.name))
 
 
-def further_times(layout: Layout) -> list[Column]:
-    """The columns that are surely Unix times, and so no counts even if another column gives the time."""
+def further_times(layout: Layout, times: Times) -> list[Column]:
+    """The Unix times that run alongside the times that were read, and so are no counts."""
+    first, last = (1970 + moment / _YEAR for moment in (times.wall.min(), times.wall.max()))
     unnamed = (column for column in layout.columns if not _OTHER_NAME.search(key(column.name)))
-    return [column for column in unnamed if is_unix_time(column) and _is_ordered(_values(column))]
+    ordered = (column for column in unnamed if is_unix_time(column) and _is_ordered(_values(column)))
+    return [column for column in ordered if _lies_within(column, first - 1, last + 1, span=np.inf)]
+
+
+def _lies_within(column: Column, first: float, last: float, span: float = 10) -> bool:
+    """Whether, as Unix times, nearly all its numbers fall between these years and within `span` years."""
+    low, high = 1970 + np.quantile(in_seconds(_values(column)), [0.05, 0.95], method="nearest") / _YEAR
+    return bool(first < low and high < min(last, low + span))
 
 
 def _stated(columns: list[Column], options: ReadOptions) -> Timing:
@@ -101,7 +136,7 @@ def _from_dates(
 ) -> Timing:
     date = dates[0]
     # A time of day in its own column matters only where dates repeat.
-    if len(set(date.sample)) == len(date.sample) or any(":" in cell for cell in date.sample):
+    if _has_no_repeats([date]) or any(":" in cell for cell in date.sample):
         clocks, parts = [], {}
     if date.kind == "number" and not date.mostly(lambda cell: cell.isdecimal() and len(cell) < 9):
         clocks, parts = [], {}  # Unix time and fractions of days have their own.
@@ -121,7 +156,7 @@ def _from_parts(
 ) -> Timing:
     roles = {**parts, **({"clock": clocks[0]} if len(clocks) == 1 else {})}
     for role, most in (("day", 7), ("week", 6)):  # These count within a week or a month.
-        several_months = "month" in roles and len(set(roles["month"].sample)) > 1
+        several_months = "month" in roles and roles["month"].distinct > 1
         if role in roles and several_months and _values(roles[role]).max(initial=0) <= most:
             roles["weekday"] = roles.pop(role)
     if "week" in roles and "day" not in roles:
@@ -166,7 +201,12 @@ def _looks_like_times(column: Column, columns: list[Column], options: ReadOption
     steps = np.diff(np.unique(values))
     regular = len(steps) > 1 and np.mean(np.abs(steps - np.median(steps)) <= 0.1 * steps) > 0.5
     if is_unix_time(column):
-        return bool(options.period or not options.count or regular)
+        if options.period or regular or options.count:
+            return bool(options.period or regular)
+        # With nothing else to go by, numbers far from the present are more likely to be large counts.
+        if _is_ordered(values):
+            return _lies_within(column, 1990, 2040) or _lies_within(column, 2000, 2030, span=30)
+        return _lies_within(column, 2012, 2030)
     if not values.size or values.min() < 25_569 or values.max() > 60_000:  # 1970 to 2064
         return False
     if (values % 1).any():
