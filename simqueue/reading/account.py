@@ -11,7 +11,11 @@ _MOST_SKIPPED = 100_000
 
 
 class InvalidTimeError(InvalidInputError):
-    """The columns that were taken for times do not make a series of the rows."""
+    """The columns that were taken for times do not give the time of every row."""
+
+
+class MereLabelsError(InvalidTimeError):
+    """They are valid one by one, but together they cannot be the times of the rows."""
 
 
 @dataclass

@@ -15,11 +15,10 @@ from simqueue.reading.groups import Key
 from simqueue.reading.layout import Layout
 from simqueue.reading.numbers import UNSAVED, parse_counts, readings
 from simqueue.reading.parts import Timing
-from simqueue.reading.sources import Source, check_saved, unsaved_error
+from simqueue.reading.sources import MAX_COUNTS, Source, check_saved, unsaved_error
 from simqueue.reading.spellings import garbled_hint
 from simqueue.reading.times import TimeParser, Times
 
-MAX_COUNTS = 10**7
 TOO_MANY_COUNTS = f"the file has more than {MAX_COUNTS:,} counts, the limit"
 _BLOCK = 20_000
 _MAX_ODD_ROWS = 100_000

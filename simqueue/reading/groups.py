@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import optimize, special
 
 from simqueue.model import FloatArray, IntArray
-from simqueue.reading.account import Account
+from simqueue.reading.account import Account, some
 from simqueue.reading.columns import TOTAL_WORDS, key
 
 Mask = NDArray[np.bool_]
@@ -52,6 +52,9 @@ def counted_once(moments: IntArray, counts: FloatArray, keys: list[Key], account
     for group in keys * 2:
         rows = np.flatnonzero(kept)
         kept[rows[_by_sums(times[rows], counts[rows], group.of(rows), account, suspects)]] = False
+    for group in [*keys, _joined(keys)] if len(keys) > 1 else keys:
+        rows = np.flatnonzero(kept)
+        kept[rows[_subtotals(times[rows], counts[rows], group.of(rows), account)]] = False
     for group in keys:
         rows = np.flatnonzero(kept)
         kept[rows[_by_name(times[rows], counts[rows], group.of(rows), account)]] = False
@@ -83,13 +86,13 @@ def _by_sums(
     )
     gaps = total - rest / levels
     miss, named = np.abs(gaps).sum() / max(total.sum(), 1), _PERHAPS_A_TOTAL.search(key(label))
-    # How often separate groups would come this close, were they no noisier than Poisson's law.
-    chance = special.chdtr(len(gaps), np.sum((gaps**2 + 0.25) / (total + rest)))
+    chance = _chance(total, rest / levels)
     several = len(np.unique(group.codes)) > 2
-    exact = np.mean(gaps == 0) >= 0.8 and (chance < 1e-3 or miss == 0 < len(gaps) - 5)
+    exact = np.mean(gaps == 0) >= 0.8 and (chance < 1e-3 or (miss == 0 < len(gaps) - 5 and chance < 0.01))
     close = miss < 0.02 and len(gaps) >= 8 and gaps.std() < 0.05 * total.std()
     what = f"{label!r} in {group.name!r}" if group.name else f"the {label} row of each time"
-    if (named and miss < 0.02) or (several and (exact or close)):
+    sure = named and (chance < 0.01 or _is_only_a_total(label, group))
+    if (sure and miss < 0.02) or (several and (exact or close)):
         account.notes.append(f"{what} is the total of the other rows, so they are not added to it")
         if miss:
             account.doubts.append(f"{what} is read as the total of the other rows, but is {miss:.2%} off")
@@ -103,26 +106,42 @@ def _by_sums(
         own = np.where(np.isnan(totals)[times] & known, relabelled, own)
         return np.where(own, ~known & others, known)
     near = several and levels == 1 and miss < 0.05 and chance < 1e-3
-    if len(gaps) > 2 and (
-        miss == 0 or near or (named and miss < 0.5) or _sums_some(times, counts, group, top)
-    ):
+    if (named and miss < 0.02) or (len(gaps) > 2 and (miss == 0 or near or (named and miss < 0.5))):
         suspects[group.name] = label
     return nothing
 
 
-def _sums_some(times: IntArray, counts: FloatArray, group: Key, top: int) -> bool:
-    """Whether this group is exactly the sum of some of the others, as a region is of its sites."""
-    shape = times.max() + 1, len(group.labels)
-    if not 3 < shape[1] < min(shape[0] - 3, 300) or shape[0] * shape[1] > 10**7:
-        return False
-    table = np.zeros(shape)
-    np.add.at(table, (times, group.codes), counts)
-    table = table[~np.isnan(table).any(axis=1)][:2000]
-    total, others = table[:, top], np.delete(table, top, axis=1)
-    if len(np.unique(table, axis=0)) < shape[1] + 3:
-        return False
-    weights, residual = optimize.nnls(others, total, maxiter=100 * shape[1])
-    return bool(residual < 1e-9 * total.sum() and weights.sum() > 1.5)
+def _chance(total: FloatArray, parts: FloatArray) -> float:
+    """How often separate groups would come this close, were they no noisier than Poisson's law."""
+    shared = total + parts > 0
+    squares = ((total - parts)[shared] ** 2 + 0.25) / (total + parts)[shared]
+    return float(special.chdtr(len(squares), squares.sum())) if shared.any() else 1
+
+
+def _subtotals(times: IntArray, counts: FloatArray, group: Key, account: Account) -> Mask:
+    """The rows of each group that is exactly the sum of some others, as a region is of its sites."""
+    present, codes = np.unique(group.codes, return_inverse=True)
+    shape, found = (times.max() + 1, len(present)), list[int]()
+    if not 2 < shape[1] < min(shape[0], 500) or shape[0] * shape[1] > 10**7:
+        return np.zeros(len(times), bool)
+    table = np.bincount(times * shape[1] + codes, counts, shape[0] * shape[1]).reshape(shape)
+    table = table[~np.isnan(table).any(axis=1)]
+    # From small to large, a sum is a column that adds no new direction to those before it.
+    order = np.argsort(table.sum(axis=0), kind="stable")
+    sample = np.unique(table, axis=0)[::-1][:2000, order]
+    news = np.abs(np.diagonal(np.linalg.qr(sample).R)) if len(sample) > shape[1] else np.empty(0)
+    for place in np.flatnonzero(news < 1e-9 * sample.sum(axis=0)[: len(news)]):
+        parts = [index for index in range(place) if order[index] not in found]
+        if len(parts) < 2:
+            continue
+        weights = optimize.nnls(sample[:, parts], sample[:, place], maxiter=100 * shape[1])[0] > 0.5
+        total, summed = table[:, order[place]], table[:, order[parts][weights]].sum(axis=1)
+        if weights.sum() > 1 and np.array_equal(total, summed) and _chance(total, summed) < 1e-5:
+            found.append(order[place])
+    if found:
+        names = some([repr(group.labels[code]) for code in present[found]])
+        account.notes.append(f"left out: {names} in {group.name!r}, each the total of some other groups")
+    return np.isin(codes, found)
 
 
 def _by_name(times: IntArray, counts: FloatArray, group: Key, account: Account) -> Mask:
@@ -130,8 +149,9 @@ def _by_name(times: IntArray, counts: FloatArray, group: Key, account: Account) 
     codes = np.unique(group.codes)
     hinted = [code for code in codes if _PERHAPS_A_TOTAL.search(key(group.labels[code]))]
     own = np.isin(group.codes, hinted)
-    gaps = _sums(times, counts, own) - _sums(times, counts, ~own)
-    adds_up = np.isfinite(gaps).any() and np.nansum(np.abs(gaps)) <= 0.02 * np.nansum(counts[own])
+    totals, rests = _sums(times, counts, own), _sums(times, counts, ~own)
+    near = np.isfinite(totals - rests).any() and np.nansum(np.abs(totals - rests)) <= 0.02 * np.nansum(totals)
+    adds_up = near and _chance(totals, rests) < 0.01
     if not adds_up:
         hinted = [code for code in hinted if _is_only_a_total(group.labels[code], group)]
         own = np.isin(group.codes, hinted)
@@ -139,7 +159,7 @@ def _by_name(times: IntArray, counts: FloatArray, group: Key, account: Account) 
     if own.any():
         names = ", ".join(repr(group.labels[code]) for code in hinted[:5])
         account.notes.append(f"left out: {own.sum():,} rows of totals, {names} in {group.name!r}")
-        if not adds_up:
+        if not near:
             account.doubts.append(
                 f"{names} in {group.name!r} is left out as a total, though it is not the sum of the other "
                 f"rows; {_only(group, group.labels[hinted[0]])} reads it alone"
@@ -151,7 +171,7 @@ def _is_only_a_total(label: str, group: Key) -> bool:
     """True of "Total", and of "All sites" in a column "site", but not of "All Saints"."""
     first, _, noun = key(label).partition(" ")
     about_the_column = len(noun) > 2 and noun[:3] in key(group.name) and _ONLY_A_TOTAL.fullmatch(first)
-    return bool(_ONLY_A_TOTAL.fullmatch(key(label)) or about_the_column)
+    return bool(_ONLY_A_TOTAL.fullmatch(key(label)) or about_the_column or "subtotal" in key(label))
 
 
 def _sums(times: IntArray, counts: FloatArray, rows: Mask) -> FloatArray:
@@ -164,12 +184,21 @@ def _only(group: Key, label: str) -> str:
     return f"--where {condition}" if re.fullmatch(r"[\w=+.-]+", condition) else f'--where "{condition}"'
 
 
+def _joined(keys: list[Key]) -> Key:
+    """One key for every combination of labels, as long as the combinations recur."""
+    joined = Key("", [""], np.zeros_like(keys[0].codes))
+    for group in keys:
+        pairs, codes = np.unique(joined.codes * len(group.labels) + group.codes, return_inverse=True)
+        if len(joined.labels) < len(pairs) < 0.7 * len(codes) + 1:
+            halves = zip(*np.divmod(pairs, len(group.labels)), strict=True)
+            labels = [f"{joined.labels[left]} {group.labels[right]}".strip() for left, right in halves]
+            joined = Key(f"{joined.name} {group.name}".strip(), labels, codes)
+    return joined
+
+
 def explain_repeats(moments: IntArray, keys: list[Key]) -> bool:
     """Whether the rows of one time are, nearly always, those of different groups that recur."""
-    groups = np.zeros(len(moments), np.int64)
-    for group in keys:
-        finer = np.unique(groups * len(group.labels) + group.codes, return_inverse=True)[1]
-        groups = finer if finer.max() < 0.7 * len(moments) else groups
+    groups = _joined(keys).codes if keys else np.zeros_like(moments)
     times = np.unique(moments, return_inverse=True)[1]
     return len(np.unique(times * (groups.max() + 1) + groups)) >= 0.85 * len(moments)
 

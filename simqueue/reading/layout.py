@@ -81,9 +81,7 @@ def find_layout(source: Source, options: ReadOptions) -> Layout:
             raise unsaved_error(line, f"column {row.index(UNSAVED) + 1}")
         garbled = next(filter(None, (garbled_hint(row[0]) for row in grid[1:3])), "")
         raise InvalidInputError(f"the file has no counts or times in it{garbled}")
-    # The names that the user gave help to spot a header made of numbers.
-    span = options.count.split(":") if options.count and options.count.count(":") == 1 else []
-    start = _first_data_row(grid, kinds, column_kinds, [*options.time, *span])
+    start = _first_data_row(grid, kinds, column_kinds, options)
 
     first_line = table[start][0]
     comment = next((row for line, row in rows[::-1] if line < first_line and is_comment(row)), [])
@@ -164,7 +162,7 @@ def _column_kind(kinds: list[str]) -> str:
 
 
 def _first_data_row(
-    grid: list[list[str]], kinds: list[list[str]], column_kinds: list[str], wanted: list[str]
+    grid: list[list[str]], kinds: list[list[str]], column_kinds: list[str], options: ReadOptions
 ) -> int:
     typed = [index for index, kind in enumerate(column_kinds) if kind not in ("", "text")]
     # A lone date in a title does not make a column of dates.
@@ -181,12 +179,15 @@ def _first_data_row(
         and _is_flawed_data(grid[start - 1], kinds[start - 1], typed, dates)
     ):
         start -= 1
-    # Under a header, a row with a count is data even where its label is no week or month.
-    if dates and start > 1 and (spelling := spelling_of(grid[start][dates[0]])) and spelling.unit != "day":
-        above = [[kinds[n][i] for i in typed] for n in (start - 2, start - 1)]
-        start -= set(above[0]) == {"text"} and "number" in above[1] and above[1].count("text") == 1
+    # Under a header, a row with a count is data even where its label is no week or month, or may be skipped.
+    spelling = spelling_of(grid[start][dates[0]]) if dates and start > 1 else None
+    if spelling and (spelling.unit != "day" or options.skip_invalid):
+        header, row = ([kinds[n][i] for i in typed] for n in (start - 2, start - 1))
+        labelled = options.skip_invalid or "text" in row
+        start -= labelled and set(header) == {"text"} and "number" in row and row.count("text") <= 1
     # Values may also stand above or in the header: a year in a title, or hours as column names.
-    names = set(map(key, wanted))
+    span = options.count.split(":") if options.count and options.count.count(":") == 1 else []
+    names = set(map(key, [*options.time, *span]))
     has_header = any(all(row[i] == "text" for i in typed) for row in kinds[:start])
     for n in range(start, start if has_header else min(start + 8, len(grid) - 1)):
         by_name = names and names <= set(map(key, grid[n])) and n == 0 and "text" in kinds[n]

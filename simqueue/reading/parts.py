@@ -8,17 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from simqueue.model import IntArray, InvalidInputError
-from simqueue.reading.account import InvalidTimeError
+from simqueue.reading.account import MereLabelsError
 from simqueue.reading.columns import Column, key, listed
 from simqueue.reading.fields import DAY
-from simqueue.reading.spellings import month_number
+from simqueue.reading.spellings import SHORT_MONTH, month_number
 
 _NAMES = {
     "weekday": r"weekday|wochentag|dow|day (of (the )?)?(week|year)|dayof(week|year)|doy",
     "year": r"(iso|epi)?year|yr|yyyy|\w*jahr|annee|an|ano|anio|anno|jaar",
     "quarter": r"quarter|qtr|quartal|trimestre|kwartaal",
-    "month": r"month|mon|mo|mnth|mm|\w*monat|mois|mes|mese|maand|yearmonth|yyyymm",
-    "week": r"(iso|epi|year)?week(num|no)?|wk|\w*woche|kw|semaine|semana|settimana",
+    "month": r"month|mon|mo|mn?th|mm|\w*monat|mois|mes|mese|maand|yearmonth|yyyymm",
+    "week": r"(iso|epi|year)?week(num|no|ofyear)?|wk|\w*woche|kw|semaine|semana|settimana",
     "day": r"day|dd|dom|dayofmonth|tag|jour|dia|giorno|dag",
     "hour": r"hour|hr|hh|stunde|heure|hora|ora|uur",
     "minute": r"minute|minuto|minuut",
@@ -34,10 +34,10 @@ _RANGES = {
     "minute": (0, 59),
 }
 _WEEKDAY = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?", re.IGNORECASE)
-_WHOLE = re.compile(r"(?:[a-z]{1,5} ?)?0*(\d{1,4})(?:[.,]0+)?", re.IGNORECASE)
-_WITH_YEAR = re.compile(r"((?:19|20)\d\d)[-/ ]?([0-5]\d|(?<=\D)\d)")
+_WHOLE = re.compile(r"([a-z]{0,5}) ?0*(\d{1,4})(?:[.,]0+)?", re.IGNORECASE)
+_WITH_YEAR = re.compile(r"((?:19|20)\d\d)[-/ ]?([0-5]\d|(?<=\D)\d)|([0-5]?\d)[-/.]((?:19|20)\d\d)")
 _WITH_HOUR = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d[0-2]\d")
-_SPAN = re.compile(r"(\d\d?(?::\d\d)?) ?[-–] ?(\d\d?(?::\d\d)?)")
+SPAN = re.compile(r"(\d\d?(?::\d\d)?) ?[-–] ?(\d\d?(?::\d\d)?)")
 
 # How each set of roles spells a date, and then a time of day.
 _DATES = {
@@ -82,17 +82,17 @@ class Timing(NamedTuple):
 
     def check_years(self, wall: IntArray) -> None:
         """A year that runs from April to March would put its last months before its first."""
-        if not (self.roles.keys() & {"month", "week"} or (self.tentative and not self.has_days)):
+        labels = (self.tentative and not self.has_days) or self.columns[0].mostly(SHORT_MONTH.fullmatch)
+        if not (labels or self.roles.keys() & {"month", "week"}):
             return
         firsts = wall[np.sort(np.unique(wall, return_index=True)[1])]
         steps = np.diff(firsts) / DAY
-        same_year = np.diff(firsts.astype("datetime64[s]").astype("datetime64[Y]")).astype(np.int64) == 0
-        wraps = (same_year & (steps < -330)).any() and np.mean(steps > 0) > 0.7
+        wraps = np.any((steps > -365) & (steps < -330)) and np.mean(steps > 0) > 0.7
         # The week of 30 December 2024 may be written as week 1 of 2024, which has come before.
         jumps = np.diff(wall[np.diff(wall, prepend=wall[0] - 1) != 0]) / DAY
         if wraps or np.any((jumps[:-1] == -357) & (jumps[1:] == 371)):
             column = self.roles.get("year", self.columns[0])
-            raise InvalidTimeError(
+            raise MereLabelsError(
                 f"{column.name!r} stays in one year across a new year, so it gives no calendar year"
             )
 
@@ -107,8 +107,8 @@ def role_of(column: Column) -> str:
         return "date and hour"
     if {"week", "month"} & set(announced) and column.mostly(_WITH_YEAR.fullmatch):
         return "year and week" if "week" in announced else "year and month"
-    if column.mostly(_SPAN.fullmatch) and len({cell.rpartition("-")[2] for cell in column.sample}) > 2:
-        return "span"
+    if column.mostly(SPAN.fullmatch) and ("hour" in announced or ":" in column.sample[0]):
+        return "span"  # Without either sign, 5-14 is more likely an age.
     if column.kind == "text" and column.mostly(month_number):
         return "month"
     return announced[0] if announced and fits(column, announced[0]) else ""
@@ -152,10 +152,10 @@ def _speller(roles: tuple[str, ...], form: str) -> Callable[..., str]:
 def _value(role: str, cell: str) -> str:
     """The number in a cell such as 07, 7.0, W7 or July; "?" if there is none."""
     if role.startswith("year and"):
-        mark = "W" * role.endswith("week")
-        return f"{match[1]}-{mark}{match[2]:0>2}" if (match := _WITH_YEAR.fullmatch(cell)) else "?"
+        mark, match = "W" * role.endswith("week"), _WITH_YEAR.fullmatch(cell)
+        return f"{match[1] or match[4]}-{mark}{match[2] or match[3]:0>2}" if match else "?"
     if role in ("span", "date and hour"):
-        return match[1] if (match := _SPAN.fullmatch(cell)) else cell
+        return match[1] if (match := SPAN.fullmatch(cell)) else cell
     if role == "month" and (month := month_number(cell)):
         return str(month)
-    return match[1] if (match := _WHOLE.fullmatch(cell)) else "?"
+    return match[2] if (match := _WHOLE.fullmatch(cell)) and not month_number(match[1]) else "?"

@@ -54,10 +54,7 @@ def key_columns(layout: Layout, used: list[Column]) -> list[Column]:
         for column in layout.columns
         if column not in taken
         and column.kind
-        and (
-            column.kind != "number"
-            or (column.holds_counts and column.distinct <= 0.7 * len(column.sample))
-        )
+        and (column.kind != "number" or (column.holds_counts and column.distinct <= 0.7 * len(column.sample)))
     ]
     return sorted(found, key=lambda column: column.kind == "number")[:_MOST_KEYS]
 

@@ -1,6 +1,7 @@
 """From a file's bytes to rows of cells with their line numbers: delimited text, or a workbook."""
 
 import codecs
+import functools
 import io
 import itertools
 import re
@@ -15,7 +16,9 @@ from simqueue.reading.cells import DELIMITERS, Row, delimiter_of, split
 from simqueue.reading.fields import SPREADSHEET_DAY_ZERO
 from simqueue.reading.numbers import UNSAVED
 from simqueue.reading.options import ReadOptions
+from simqueue.reading.workbook import read_sheet
 
+MAX_COUNTS = 10**7
 MAX_BYTES = 2**31
 MAX_LINES = 3 * 10**7
 MAX_LINE_BYTES = 2**24
@@ -38,9 +41,13 @@ class Source:
     text: bytes = b""
     """The bytes of a text file, and how many lines they have."""
     lines: int = 0
+    whole: Callable[[], "Source"] | None = None
+    """Reads it all, if `rows` has only the top of a sheet that may be past the limits."""
 
     def numeric_lines(self, first: int) -> int:
         """How many lines, from this one on, have a digit. Counting them is far quicker than parsing."""
+        if self.whole:
+            return self.lines - first + 1
         breaks = re.finditer(rb"\r\0*\n|[\r\n]", self.text)
         start = next(itertools.islice(breaks, first - 2, None)).end() if first > 1 else 0
         count, last = 0, b""
@@ -65,10 +72,7 @@ def check_saved(cells: list[str], lines: Sequence[int], column: str) -> None:
 def open_source(path: str, options: ReadOptions) -> Source:
     data, lines = _read(path)
     if data.startswith(_ZIP):
-        from simqueue.reading.workbook import read_sheet
-
-        name, rows, day_zero = read_sheet(data, options.sheet)
-        return Source(lambda: enumerate(rows, 1), f"sheet {name!r}", day_zero=day_zero)
+        return _workbook(data, options.sheet)
     if options.sheet:
         raise InvalidInputError("--sheet is for an xlsx workbook, and this is a text file")
     encoding = options.encoding or marked_encoding(data) or guessed_code_page(data)
@@ -76,6 +80,8 @@ def open_source(path: str, options: ReadOptions) -> Source:
         head = _head(data, encoding)
     except LookupError:
         raise InvalidInputError(f"unknown --encoding {encoding!r}; try utf-8, utf-16 or cp1252") from None
+    except UnicodeError:
+        raise _invalid_text(encoding) from None
     if re.search(r"[\x00-\x08]", "".join(head).rstrip("\x00")):
         raise InvalidInputError(
             "this is not text or an xlsx workbook; save it as CSV or xlsx, or unpack it first"
@@ -84,6 +90,12 @@ def open_source(path: str, options: ReadOptions) -> Source:
     form = f"{codecs.lookup(encoding).name}, {DELIMITERS.get(delimiter, 'one column')}"
     decimal = "," if delimiter == ";" else "."
     return Source(lambda: _text_rows(data, encoding, delimiter), form, decimal, text=data, lines=lines)
+
+
+def _workbook(data: bytes, wanted: str | None, *, whole: bool = False) -> Source:
+    name, rows, day_zero, length = read_sheet(data, wanted, None if whole else MAX_COUNTS)
+    rest = functools.partial(_workbook, data, name, whole=True) if length else None
+    return Source(lambda: enumerate(rows, 1), f"sheet {name!r}", day_zero=day_zero, lines=length, whole=rest)
 
 
 def _read(path: str) -> tuple[bytes, int]:
@@ -132,6 +144,8 @@ def _text_rows(data: bytes, encoding: str, delimiter: str) -> Iterator[Row]:
     try:
         yield from split(_lines(data, encoding), delimiter)
     except UnicodeError:
-        raise InvalidInputError(
-            f"the text is not valid {encoding}; name its encoding with --encoding"
-        ) from None
+        raise _invalid_text(encoding) from None
+
+
+def _invalid_text(encoding: str) -> InvalidInputError:
+    return InvalidInputError(f"the text is not valid {encoding}; name its encoding with --encoding")

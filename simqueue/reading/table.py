@@ -6,11 +6,11 @@ import itertools
 
 import numpy as np
 
-from simqueue.model import FloatArray, InvalidInputError, checks
+from simqueue.model import FloatArray, IntArray, InvalidInputError, checks
 from simqueue.reading import selection
-from simqueue.reading.account import Account, InvalidTimeError
-from simqueue.reading.body import MAX_COUNTS, TOO_MANY_COUNTS, Body
-from simqueue.reading.columns import Column
+from simqueue.reading.account import Account, InvalidTimeError, MereLabelsError
+from simqueue.reading.body import TOO_MANY_COUNTS, Body
+from simqueue.reading.columns import Column, is_total
 from simqueue.reading.filters import filtered
 from simqueue.reading.groups import Key, counted_once, crossed, explain_repeats, occurrence
 from simqueue.reading.layout import Layout, find_layout
@@ -18,7 +18,7 @@ from simqueue.reading.options import ReadOptions
 from simqueue.reading.parts import Timing
 from simqueue.reading.periods import Grid, Period
 from simqueue.reading.placing import place_counts, place_events
-from simqueue.reading.sources import Source, open_source
+from simqueue.reading.sources import MAX_COUNTS, Source, open_source
 from simqueue.reading.spellings import ORDERS
 from simqueue.reading.times import Times
 from simqueue.reading.timing import find_timing, further_times, is_unix_time, no_times
@@ -40,6 +40,9 @@ def read_table(path: str, options: ReadOptions, zone: datetime.tzinfo | None) ->
     source = open_source(path, options)
     layout = find_layout(source, options)
     _Table(source, layout, options, period, zone).refuse_if_too_long()
+    if source.whole:
+        source = source.whole()
+        layout = find_layout(source, options)
     if options.where:
         source = filtered(source, layout, options.where)
         layout = find_layout(source, options)
@@ -52,8 +55,8 @@ def read_table(path: str, options: ReadOptions, zone: datetime.tzinfo | None) ->
             raise
         table = _Table(source, layout, options, period, zone)
         grid = table.read(Timing({}))
-        if table.account.doubts and str(error).startswith("line "):
-            raise  # The rows look like groups, and one mended line would let their times add them up.
+        if table.account.doubts and not isinstance(error, MereLabelsError):
+            raise  # The rows look like groups, and a mended line or a flag would let their times add them up.
         reason = str(error).partition(". Correct it")[0]
         table.account.doubts.append(
             f"each row is read as one period, without the times in {_names(timing.columns)}: {reason}"
@@ -98,19 +101,21 @@ class _Table:
         stated = [layout.find(name, "--time") for name in options.time]
         order = timing.columns or stated or selection.numbering(layout, self.counted)
         times = body.times(timing, options.date_order) if timing.columns else None
+        if times and timing.tentative and not (timing.has_days or self._period):
+            self._check_labels(times, order)
         if not self.counted and not options.events:
             self.counted = selection.guessed_counts(
                 layout, order + self._chosen + (further_times(layout, times) if times else []), times
             )
             selection.check_unsaved_rivals(layout, self.counted, self.account)
-        if times and timing.tentative and not (timing.has_days or self._period):
-            self._check_labels(times, order)
         if times is None and (self._period or self._zone or not self.counted):
             raise no_times(layout)
         if len(self.counted) == 1 and is_unix_time(self.counted[0]):
             self.account.doubts.append(
                 f"{self.counted[0].name!r} is read as counts, but looks like Unix time"
             )
+        if len(self.counted) > 1 and len(totals := [c for c in self.counted if is_total([c.name])]) == 1:
+            self.account.doubts.append(f"{totals[0].name!r} is read as an interval, but may total the others")
 
         if self.counted:
             table = body.counts(self.counted, options.decimal)
@@ -134,11 +139,12 @@ class _Table:
         """Weeks and months that were only guessed must make a series, or one for each group."""
         moments = np.unique(times.wall)
         if len(moments) < len(times.wall):
-            keys = self._body.keys(selection.key_columns(self._layout, self.counted + order))
+            columns = selection.key_columns(self._layout, self.counted + order)
+            keys = self._body.keys([c for c in columns if self.counted or c.kind != "number"])
             if len(moments) == 1 or not explain_repeats(times.wall, keys):
-                raise InvalidTimeError("they repeat, but not for different groups")
+                raise MereLabelsError("they repeat, but not for different groups")
         elif len(gaps := np.diff(moments)) and gaps.mean() > 3 * gaps.min() and not direction_of(times.wall):
-            raise InvalidTimeError("they are scattered, and in no order")
+            raise MereLabelsError("they are scattered, and in no order")
 
     def _untimed(self, table: FloatArray, numbered: list[Column]) -> Grid:
         columns = selection.key_columns(self._layout, self.counted)
@@ -156,16 +162,7 @@ class _Table:
         return Grid(counts)
 
     def _timed(self, times: Times, table: FloatArray, timed: list[Column]) -> Grid:
-        rows, keys = np.arange(len(table)), []
-        if (repeat := occurrence(times.instant)).any():
-            keys = self._body.keys(selection.key_columns(self._layout, self.counted + timed))
-            # Groups that the user names are meant to be added, under whatever other labels they have.
-            names = {column.name for column in self._chosen}
-            chosen = [key for key in keys if key.name in names]
-            free = [key for key in keys if not any(map(key.follows, chosen))]
-            if not keys:
-                free = [Key("", [f"#{place + 1}" for place in range(repeat.max() + 1)], repeat)]
-            rows = rows[counted_once(times.instant, table.sum(axis=1), free, self.account)]
+        rows, keys = self._without_totals(times, table.sum(axis=1), timed)
         counts, starts = (
             table[rows].ravel(),
             selection.interval_starts(self.counted, self._period, self.account),
@@ -179,6 +176,27 @@ class _Table:
         )
         keys, lines = [key.of(rows) for key in keys], self._body.lines[rows]
         return place_counts(times, counts, lines, keys, self._period, self._zone, self.account)
+
+    def _without_totals(
+        self, times: Times, counts: FloatArray, timed: list[Column]
+    ) -> tuple[IntArray, list[Key]]:
+        moments, repeat = times.instant, occurrence(times.instant)
+        slots = self._period.slots(times)[0] if self._period else moments
+        if not occurrence(slots).any():
+            return np.arange(len(counts)), []
+        keys = self._body.keys(selection.key_columns(self._layout, self.counted + timed))
+        # Groups that the user names are meant to be added, under whatever other labels they have.
+        chosen = [key for key in keys if key.name in {column.name for column in self._chosen}]
+        free = [key for key in keys if not any(map(key.follows, chosen))]
+        # Each group may have its own time of day, and still one row in each period.
+        apart = np.count_nonzero(repeat == 0) > 1.5 * len(np.unique(slots))
+        if apart and (once := [key for key in free if explain_repeats(slots, [key])]):
+            moments, free = slots, once
+        elif not repeat.any():
+            return np.arange(len(counts)), keys
+        elif not keys:
+            free = [Key("", [f"#{place + 1}" for place in range(repeat.max() + 1)], repeat)]
+        return np.flatnonzero(counted_once(moments, counts, free, self.account)), keys
 
     def _described(self, order: list[Column]) -> str:
         counted = self.counted

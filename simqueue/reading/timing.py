@@ -9,7 +9,7 @@ from simqueue.reading.columns import Column, key, listed
 from simqueue.reading.fields import DAY, UNIX_TIME, in_seconds
 from simqueue.reading.layout import Layout
 from simqueue.reading.options import ReadOptions
-from simqueue.reading.parts import Timing, assembled, fits, role_of, stated_parts
+from simqueue.reading.parts import SPAN, Timing, assembled, fits, role_of, stated_parts
 from simqueue.reading.periods import Period
 from simqueue.reading.sources import unsaved_error
 from simqueue.reading.spellings import SHORT_MONTH, garbled_hint, spelling_of
@@ -18,8 +18,9 @@ from simqueue.reading.times import Times
 _TIME_NAME = re.compile(r"\b(date|datum|time|timestamp|datetime|epoch)\b")
 _OTHER_NAME = re.compile(
     r"\b(id|no|nr|phone|zip|n|num|number|anzahl|total|demand|volume|quantity|qty|"
-    r"(count|call|arrival|order|visit|request|byte|packet|view|hit)s|count)\b"
+    r"(count|call|arrival|order|visit|request|byte|packet|view|hit)s|count)\b(?!.*\b(at|ts|utc|unix)$)"
 )
+_PLAIN_MONTH = re.compile(r"\d{4}[-/]\d\d|\d\d?/\d{4}|[^\W\d]+\.?[-/ ]\d{4}")
 _YEAR = 365.25 * DAY
 _PACKED = ("year and week", "year and month", "date and hour")
 
@@ -39,9 +40,9 @@ def find_timing(layout: Layout, options: ReadOptions, counts: list[Column]) -> T
     dates = [c for c in others if c.kind == "date" or (_holds_dates(c) and _TIME_NAME.search(key(c.name)))]
     # A week or a month beside a date only describes it.
     if days := [column for column in dates if column.unit == "day"]:
-        return _from_dates(days, clocks, parts, options)
+        return _from_dates(days, clocks, parts if _needs_hours(days[0], others, options) else {}, options)
     period = Period.parse(options.period) if options.period else Period()
-    months = [c for c in dates if c.unit == "month" and not c.mostly(SHORT_MONTH.fullmatch)]
+    months = [c for c in dates if c.unit == "month" and c.mostly(_PLAIN_MONTH.fullmatch)]
     if months and (period.months or _has_no_repeats(months[:1])):
         return _from_dates(months, [], {}, options)
 
@@ -50,6 +51,8 @@ def find_timing(layout: Layout, options: ReadOptions, counts: list[Column]) -> T
     if in_parts.has_days:
         return in_parts
     labels = [] if _has_unread_days(parts, clocks, options) else _finest(dates, period)
+    if "month" in parts:  # Then the rows of one quarter are its months.
+        labels = [column for column in labels if column.unit != "quarter" or options.period]
     numbers = [column for column in others if _looks_like_times(column, others, options)]
     if clocks and period.seconds:  # A day number that never repeats beside a time of day is an identifier.
         numbers = [column for column in numbers if is_unix_time(column) or not _has_no_repeats([column])]
@@ -69,6 +72,14 @@ def find_timing(layout: Layout, options: ReadOptions, counts: list[Column]) -> T
         labels = labels if options.period else labels[:1]
         return _from_dates(labels, [], {}, options)._replace(tentative=labels[0] not in months)
     return _from_dates(months, [], {}, options) if months else in_parts
+
+
+def _needs_hours(date: Column, columns: list[Column], options: ReadOptions) -> bool:
+    """Whether a number called an hour is part of the time. It could also be a site's peak hour."""
+    if options.period:
+        return bool(Period.parse(options.period).seconds % DAY) or not (options.count or options.events)
+    groups = (c for c in columns if c.kind == "text" and 2 * c.distinct <= len(c.sample) and not role_of(c))
+    return not any(len(c.sample) == len(date.sample) and _has_no_repeats([date, c]) for c in groups)
 
 
 def _finest(labels: list[Column], period: Period) -> list[Column]:
@@ -95,9 +106,7 @@ def is_unix_time(column: Column) -> bool:
     """Whether its numbers could be moments: in order, or else close together and near the present."""
     if not column.mostly(UNIX_TIME.fullmatch):
         return False
-    if column.distinct > 8 and _is_ordered(_values(column)):
-        return True
-    return _lies_within(column, 1995, 2040) and not _OTHER_NAME.search(key(column.name))
+    return (column.distinct > 8 and _is_ordered(_values(column))) or _lies_within(column, 1980, 2040)
 
 
 def further_times(layout: Layout, times: Times) -> list[Column]:
@@ -127,6 +136,7 @@ def _stated(columns: list[Column], options: ReadOptions) -> Timing:
     if not rest:
         return _from_dates([first], [], {}, options)
     if _holds_dates(first) and len(rest) == 1 and (second := role_of(rest[0])) in ("", "hour", "span"):
+        second = "span" if rest[0].mostly(SPAN.fullmatch) else second
         return Timing({"date": first, second or "clock": rest[0]})
     return stated_parts(columns)
 
@@ -199,14 +209,13 @@ def _looks_like_times(column: Column, columns: list[Column], options: ReadOption
         return False
     values = _values(column)
     steps = np.diff(np.unique(values))
-    regular = len(steps) > 1 and np.mean(np.abs(steps - np.median(steps)) <= 0.1 * steps) > 0.5
+    regular = len(steps) > 2 and np.mean(np.abs(steps - np.median(steps)) <= 0.1 * steps) > 0.5
     if is_unix_time(column):
         if options.period or regular or options.count:
             return bool(options.period or regular)
         # With nothing else to go by, numbers far from the present are more likely to be large counts.
-        if _is_ordered(values):
-            return _lies_within(column, 1990, 2040) or _lies_within(column, 2000, 2030, span=30)
-        return _lies_within(column, 2012, 2030)
+        first, span = (1990, 30) if _is_ordered(values) else (2012, 10)
+        return _lies_within(column, first, 2032, span) or _lies_within(column, 1980, 2040, span / 10)
     if not values.size or values.min() < 25_569 or values.max() > 60_000:  # 1970 to 2064
         return False
     if (values % 1).any():

@@ -1,6 +1,7 @@
 """One sheet of an xlsx workbook as rows of text."""
 
 import datetime
+import functools
 import io
 import itertools
 import re
@@ -13,7 +14,8 @@ from simqueue.reading.numbers import UNSAVED
 
 MAX_UNPACKED_BYTES = 2**29
 _MAX_CELLS = 3 * 10**7
-_FORMULA = re.compile(rb"[<:]f[ >]")
+_TOO_MANY_CELLS = f"the workbook has more than {_MAX_CELLS:,} cells, the limit"
+_TOP_ROWS = 100
 _OF_A_COLUMN = re.compile(r"=(?:SUM|AVERAGE|SUBTOTAL)\((?:\d+,)?\$?([A-Z]+)\$?\d+:\$?\1\$?\d+\)")
 
 
@@ -22,35 +24,56 @@ class Sheet(NamedTuple):
     rows: list[list[str]]
     day_zero: int
     """The day that the workbook numbers 0, in days since 1970."""
+    length: int
+    """How many rows it has, if only the first were read; otherwise 0."""
 
 
-def read_sheet(data: bytes, wanted: str | None) -> Sheet:
+def read_sheet(data: bytes, wanted: str | None, most_values: int | None) -> Sheet:
+    """Only the top of a sheet that has more than `most_values`."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(data))
         if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
             raise InvalidInputError(
                 f"the workbook unpacks to more than {MAX_UNPACKED_BYTES // 2**20} MiB, the limit"
             )
+        sheets = [name for name in archive.namelist() if "sheets/" in name]
+        if sum(_tags(archive, name, b"<c>", b"<c ") for name in sheets) > _MAX_CELLS:
+            raise InvalidInputError(_TOO_MANY_CELLS)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
             sheet = _choose(_sheets(data, data_only=True), wanted)
             # openpyxl gives a serial of 1 as the first day of 1900, or else as the day after the epoch.
             epoch = sheet.parent.epoch
             day_one = max(epoch + datetime.timedelta(1), datetime.datetime(1900, 1, 1))
+            count = functools.partial(_tags, archive, sheet._worksheet_path)  # It has no public name.
+            length = count(b"</row>") if most_values and count(b"</v>") > most_values else 0
             rows, cells = [], 0
-            for values in sheet.iter_rows(values_only=True):
-                rows.append([_text(value, day_one) for value in values])
+            for values in itertools.islice(sheet.iter_rows(values_only=True), _TOP_ROWS if length else None):
+                rows.append(values)
                 if (cells := cells + len(values) + 1) > _MAX_CELLS:
-                    raise InvalidInputError(f"the sheet has more than {_MAX_CELLS:,} cells, the limit")
-            if any(_FORMULA.search(archive.read(name)) for name in archive.namelist() if "sheets/" in name):
+                    raise InvalidInputError(_TOO_MANY_CELLS)
+            for index, values in enumerate(rows):
+                rows[index] = [_text(value, day_one) for value in values]
+            if not length and count(b"<f>", b"<f ", b":f>", b":f "):
                 _mark_unsaved(rows, sheet, _choose(_sheets(data, data_only=False), sheet.title))
-            return Sheet(sheet.title, rows, (epoch - datetime.datetime(1970, 1, 1)).days)
+            return Sheet(sheet.title, rows, (epoch - datetime.datetime(1970, 1, 1)).days, length)
     except InvalidInputError:
         raise
     except Exception as error:  # A damaged archive surfaces as any of a dozen types.
         raise InvalidInputError(
             f"this is not a readable xlsx workbook ({error}); save it as xlsx or CSV"
         ) from None
+
+
+def _tags(archive: zipfile.ZipFile, name: str, *tags: bytes) -> int:
+    """How many of these tags a part has. Counting them is far quicker than parsing."""
+    with archive.open(name) as part:
+        # A tag that straddles two blocks is seen in the seam.
+        count, tail = 0, b""
+        while block := part.read(2**22):
+            count += sum((tail[1 - len(tag) :] + block).count(tag) for tag in tags)
+            tail = block[-16:]
+    return count
 
 
 def _sheets(data: bytes, *, data_only: bool) -> list[Any]:
@@ -93,8 +116,12 @@ def _mark_unsaved(rows: list[list[str]], values: Any, formulas: Any) -> None:
         )
         found = [cell for cell in found if cell.coordinate not in texts]
     for cell in found:
+        rows[cell.row - 1][cell.column - 1] = UNSAVED
+    for cell in reversed(found):  # At the foot of its column, a sum of that column is no count.
         total = _OF_A_COLUMN.fullmatch(str(cell.value))
-        rows[cell.row - 1][cell.column - 1] = "Total" if total and total[1] == cell.column_letter else UNSAVED
+        below = ("".join(rows[row][cell.column - 1 : cell.column]) for row in range(cell.row, len(rows)))
+        if total and total[1] == cell.column_letter and not any(t == UNSAVED or t.isdecimal() for t in below):
+            rows[cell.row - 1][cell.column - 1] = "Total"
 
 
 def _text(value: Any, day_one: datetime.datetime) -> str:

@@ -2,6 +2,7 @@
 
 import bisect
 import datetime
+import re
 import zoneinfo
 from typing import NamedTuple
 
@@ -37,7 +38,11 @@ class Change(NamedTuple):
         return f"{start} ({'repeated' if self.repeats else 'skipped'})"
 
 
-def zone_named(name: str) -> zoneinfo.ZoneInfo:
+def zone_named(name: str) -> datetime.tzinfo:
+    if re.fullmatch(r"UTC[-+]([01][0-9]):[0-5][0-9]", name):  # as Python names a fixed offset
+        return datetime.timezone(
+            datetime.datetime.strptime(name, "UTC%z").utcoffset() or datetime.timedelta()
+        )
     try:
         return zoneinfo.ZoneInfo(name)
     except (KeyError, ValueError, OSError):

@@ -3,10 +3,11 @@
 import csv as standard_csv
 
 import pytest
-from demand_files import csv
+from demand_files import csv, workbook
 
 import simqueue as sq
 from simqueue.reading import body, sources, table
+from simqueue.reading import workbook as sheets
 
 DAYS = [f"2024-01-{day:02}" for day in range(1, 31)]
 
@@ -22,6 +23,21 @@ def test_too_many_counts_are_refused_before_they_are_parsed(read, monkeypatch, t
     monkeypatch.delattr(body.Body, "counts")
     with pytest.raises(sq.InvalidInputError, match="counts, the limit"):
         read(data)
+
+
+def test_a_workbook_past_a_limit_is_refused_before_it_is_parsed(read, monkeypatch):
+    book = workbook(Data=[["a", "b"], *([n, 1] for n in range(30))])
+    monkeypatch.setattr(sheets, "_TOP_ROWS", 5)
+    monkeypatch.setattr(sources, "MAX_COUNTS", 59)
+    monkeypatch.setattr(table, "MAX_COUNTS", 59)
+    assert read(book, count="a").counts.tolist() == list(range(30))
+    monkeypatch.delattr(body.Body, "counts")
+    with pytest.raises(sq.InvalidInputError, match="counts, the limit"):
+        read(book, count="a:b")
+    monkeypatch.setattr(sheets, "_MAX_CELLS", 61)
+    monkeypatch.delattr(sheets, "_sheets")
+    with pytest.raises(sq.InvalidInputError, match="cells, the limit"):
+        read(book)
 
 
 def test_a_log_may_have_more_rows_than_that(read, monkeypatch):

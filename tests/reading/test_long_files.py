@@ -24,6 +24,10 @@ def long(groups):
     [
         *({name: SUMS} for name in ("TOTAL", "Deutschland", "", "Yhteensä", "00+", "99")),
         {"a and b": SITES["a"] + SITES["b"], "c and d": SITES["c"] + SITES["d"], "England": SUMS},
+        {"West": SITES["a"] + SITES["b"], "East": SITES["c"] + SITES["d"]},
+        {"West": SITES["a"] + SITES["b"], "Total": SUMS},
+        {"East": SITES["c"] + SITES["d"]},
+        {"Britain": SUMS, "England": SUMS},
         {"North total": SITES["a"] + SITES["b"], "South total": SITES["c"] + SITES["d"]},
     ],
     ids=lambda totals: "+".join(totals),
@@ -41,6 +45,44 @@ def test_a_site_is_no_total_for_its_name(read, name):
     )
 
 
+def test_nor_for_its_name_and_a_chance_sum_of_few_counts(read):
+    rows = [(day, name, 1) for day in DAYS[:3] for name in ("All Saints", "Leeds")]
+    assert read(csv("date,site,calls", rows), "may be a total", period="1d").counts.tolist() == [2, 2, 2]
+
+
+def test_subtotals_with_blank_labels_in_two_columns(read):
+    a, b, c, d = PARTS.T
+    groups = {"W,a": a, "W,b": b, "W,": a + b, "E,c": c, "E,d": d, "E,": c + d, ",": SUMS}
+    assert read(long(groups).replace("site", "region,site"), period="1d").counts.tolist() == SUMS.tolist()
+
+
+@pytest.mark.parametrize(("name", "form"), [("wait", "0:{:02}"), ("peak hour", "{}")])
+def test_a_total_is_found_though_each_group_has_its_own_time_of_day(read, name, form):
+    groups = {
+        f"{site},{form.format(8 + i)}": n for i, (site, n) in enumerate((SITES | {"Land": SUMS}).items())
+    }
+    text = long(groups).replace("site", f"site,{name}")
+    assert read(text, count="calls", period="1d").counts.tolist() == SUMS.tolist()
+
+
+def test_age_bands_are_groups_and_not_hours(read):
+    text = long(dict(zip(["0-4", "5-14", "15-24", "25-64"], PARTS.T, strict=True)))
+    assert read(text, period="1d").counts.tolist() == SUMS.tolist()
+    with pytest.raises(sq.InvalidInputError, match="same time"):
+        read(text.replace("25-64", "20-24"))
+
+
+def test_weeks_with_groups_are_not_read_row_by_row_for_want_of_a_named_count(read):
+    rows = [(f"2024-W{i + 1:02}", name, counts[i]) for i in range(20) for name, counts in SITES.items()]
+    with pytest.raises(sq.InvalidInputError, match="--count"):
+        read(csv("week,site,sold", rows))
+
+
+def test_a_column_of_totals_among_the_intervals_is_a_warning(read):
+    text = csv("date,am,pm,Total", [(day, 1, 2, 3) for day in DAYS])
+    assert read(text, "'Total' is read as an interval", count="am:Total").counts.sum() == 120
+
+
 def test_a_total_may_change_its_label(read):
     text = long(SITES | {"Land": SUMS}).replace("Land", "Country", 3)
     assert read(text, period="1d").counts.tolist() == SUMS.tolist()
@@ -56,8 +98,6 @@ def test_totals_that_do_not_add_up_come_with_a_warning(read):
     assert read(long(SITES | {"Land": nearly}), "is 0.3.% off", period="1d").counts.tolist() == list(nearly)
     series = read(long(SITES | {"All sites": 2 * SUMS}), "not the sum.*--where", period="1d")
     assert series.counts.tolist() == SUMS.tolist()
-    regions = {"West": SITES["a"] + SITES["b"], "East": SITES["c"] + SITES["d"]}
-    read(long(SITES | regions), "'West' in 'site' .* may be a total", period="1d")
     twins = long({"in": SUMS, "out": SUMS})
     assert read(twins, "may be a total", period="1d").counts.tolist() == list(2 * SUMS)
     assert read(twins, period="1d", where={"site": ["in", "out"]}).counts.tolist() == list(2 * SUMS)

@@ -24,6 +24,8 @@ def dated(header, spelling, first, step, sep=","):
     [
         ("week,n", "%GW%V", "2020-11-09", "7D"),
         ("Woche,n", "KW %V/%G", "2020-11-09", "7D"),
+        ("KW,n", "%V/%G", "2020-11-09", "7D"),
+        ("period,n", "%m-%Y", "2023-05-01", "MS"),
         ("year_week,n", "%G-%V", "2021-01-04", "7D"),
         ("week,n", "%G%V", "2020-11-09", "7D"),
         ("day,n", "%G-W%V-%u", "2020-12-25", "D"),
@@ -71,6 +73,8 @@ def test_a_month_and_two_digits(read):
     assert read(as_text).to_pandas().to_dict() == dict(zip(times, COUNTS, strict=True))
     with pytest.raises(sq.InvalidInputError, match="days without a year"):
         read(dated("day,n", "%b-%d", "2024-01-25", "D")[1], time="day")
+    with pytest.raises(sq.InvalidInputError, match="no calendar year"):
+        read("day,n\nOct-01,1\nNov-01,2\nDec-01,3\nJan-01,4\nFeb-01,5\n", time="day")
 
 
 def test_week_53_of_the_american_calendar(read):
@@ -103,6 +107,16 @@ def test_week_53_of_the_american_calendar(read):
             "MS",
             "line 2: 'Tam-24'",
         ),
+        ("month,n", "%b 01", "2023-06-01", "MS", "without the times in 'month'"),
+        ("week,year,n", "%b %d,2023", "2023-04-24", "7D", None),
+        ("quarter,month,n", lambda t: f"{t.year}-Q{t.quarter},{t:%b}", "2023-01-01", "MS", None),
+        (
+            "quarter,colour,n",
+            lambda t: f"2023-Q{t.day // 8 + 1},{'rgb'[t.day**2 % 3]}",
+            "2023-01-01",
+            "D",
+            "repeat, but not for different groups",
+        ),
         ("account,n", lambda t: 1_700_000_000 + t.day**3 % 1000, "2024-01-01", "D", None),
     ],
 )
@@ -112,7 +126,7 @@ def test_what_is_no_whole_time_leaves_the_rows_in_order(read, header, spelling, 
 
 def test_counts_may_be_as_large_as_times(read):
     large = [1_700_000_000 + count for count in COUNTS]
-    assert read(csv("requests", zip(large))).counts.tolist() == large
+    assert read(csv("requests", zip(large)), "looks like Unix time").counts.tolist() == large
     assert read(csv("v", zip(large)), "looks like Unix time", count="v").counts.tolist() == large
     days = [45_000 + count for count in COUNTS]
     assert read(csv("births", zip(days))).counts.tolist() == days
@@ -122,6 +136,14 @@ def test_unix_times_are_not_guessed_to_be_counts(read):
     times, text = dated("date,saved,sold", lambda t: f"{t:%F},{t.timestamp():.0f}", "1990-01-01", "D")
     assert read(text).counts.tolist() == COUNTS
     read(csv("visits", zip(times.as_unit("s").asi8)), "looks like Unix time")
+
+
+def test_unix_times_in_no_order(read):
+    log = zip(1_100_000_000 + 977 * np.array(COUNTS))
+    text = csv("calls_at", log)
+    assert read(text, period="1d").counts.sum() == len(COUNTS)
+    with pytest.raises(sq.InvalidInputError, match="--period"):
+        read(text)
 
 
 def test_logs_of_a_web_server_and_of_day_numbers(read):
@@ -152,7 +174,21 @@ def test_a_skipped_row_leaves_its_period_missing(read):
     rows = zip([*days[:2], "2024-02-30", "soon", *days[4:]], [1, -2, 3, 4, "<5", "6,7", 8], strict=True)
     series = read(csv("date,n", rows), "skipped 5 invalid rows, lines 3, 4, 5, 6, 7", skip_invalid=True)
     np.testing.assert_array_equal(series.counts, [1, NAN, NAN, NAN, NAN, NAN, 8])
+    series = read(csv("date,n", zip(["soon", *days[1:]], range(7), strict=True)), "line 2", skip_invalid=True)
+    assert series.counts.tolist() == [1, 2, 3, 4, 5, 6]
     series = read("n\n3\nfive\n4\n\n2.5\n6\n7\n", "skipped 2", skip_invalid=True)
     np.testing.assert_array_equal(series.counts, [3, NAN, 4, NAN, NAN, 6, 7])
     with pytest.raises(sq.InvalidInputError, match="--date-order"):
         read("date,n\n13/01/2024,1\n01/14/2024,2\n15/01/2024,3\n", skip_invalid=True)
+
+
+def test_a_fixed_offset_as_python_names_it(read):
+    series = read(
+        dated("time,n", "%F %R", "2024-01-01", "h")[1], timezone=dt.timezone(dt.timedelta(hours=-2))
+    )
+    assert series.to_pandas().index[0] == pd.Timestamp("2024-01-01 02:00Z")
+
+
+def test_an_encoding_that_cannot_start_on_the_file(read):
+    with pytest.raises(sq.InvalidInputError, match="not valid utf-16"):
+        read("n\n1\n2\n", encoding="utf-16")

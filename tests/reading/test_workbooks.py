@@ -32,10 +32,11 @@ def with_saved(book, value, kind="n"):
         ([ROWS[0], *(["=A2+1", count] for count in COUNTS)], {"count": "calls"}, 2),
         ([["calls"], [4], [5], ["=A2*2"]], {}, 4),
         ([["calls"], ["=1+1"], ["=2+2"]], {}, 2),
+        ([["calls"], [4], [5], ["=SUM(A2:A3)"], [6]], {}, 4),
         ([["date", "sold"], *([day, "=1+1"] for day in DAYS)], {"period": "1d"}, 2),
         ([[*ROWS[0], "site"], *([*row, "=Z1"] for row in ROWS[1:])], {"where": {"site": "a"}}, 2),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 @pytest.mark.parametrize("stand_in", [False, True])
 def test_a_formula_with_no_saved_value_is_an_error_where_it_matters(read, rows, options, line, stand_in):
