@@ -1,10 +1,14 @@
 """A column, and what a cell or a row looks like: a value, a comment or a total."""
 
+import functools
 import re
 import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
+from simqueue.model import FloatArray
 from simqueue.reading.cells import TICKET
 from simqueue.reading.numbers import is_count, is_missing, readings
 from simqueue.reading.spellings import spelling_of
@@ -14,6 +18,7 @@ TOTAL_WORDS = (
     r"ogolem|ogółem|celkem|yhteens[aä]|toplam|итого|всего|合計|合计|总计|총계|합계|average|mean|overall"
 )
 _TOTAL = re.compile(rf"\W*(grand |sub-?)?({TOTAL_WORDS})\b", re.IGNORECASE)
+_PLAIN = re.compile(r"[0-9]+([.,][0-9]+)?([eE]\+?[0-9]{1,2})?")
 _DAMAGED = re.compile(
     r"-?inf(inity)?|#[a-z/0]+[!?]|(about|approx\.?|ca\.?|[<>~≈]=?)? ?-?\d\S*", re.IGNORECASE
 )
@@ -75,6 +80,11 @@ class Column:
     @property
     def distinct(self) -> int:
         return len(set(self.sample))
+
+    @functools.cached_property
+    def values(self) -> FloatArray:
+        """The plain numbers in its sample."""
+        return np.array([float(cell.replace(",", ".")) for cell in self.sample if _PLAIN.fullmatch(cell)])
 
     def mostly(self, test: Callable[[str], object]) -> bool:
         """Whether nine in ten of its values pass, so that a stray one changes nothing."""

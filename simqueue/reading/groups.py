@@ -1,7 +1,9 @@
 """Long files, which have a row for each time and group: the groups that total others, and their keys."""
 
+import functools
 import itertools
 import re
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -48,16 +50,16 @@ def counted_once(moments: IntArray, counts: FloatArray, keys: list[Key], account
     times = np.unique(moments, return_inverse=True)[1]
     kept = np.ones(len(times), bool)
     suspects: dict[str, str] = {}
+
+    def drop(rule: Callable[[IntArray, FloatArray, Key, Account], Mask], groups: list[Key]) -> None:
+        for group in groups:
+            rows = np.flatnonzero(kept)
+            kept[rows[rule(times[rows], counts[rows], group.of(rows), account)]] = False
+
     # Each key is tried twice, and names come last, since totals by region and by age explain each other.
-    for group in keys * 2:
-        rows = np.flatnonzero(kept)
-        kept[rows[_by_sums(times[rows], counts[rows], group.of(rows), account, suspects)]] = False
-    for group in [*keys, _joined(keys)] if len(keys) > 1 else keys:
-        rows = np.flatnonzero(kept)
-        kept[rows[_subtotals(times[rows], counts[rows], group.of(rows), account)]] = False
-    for group in keys:
-        rows = np.flatnonzero(kept)
-        kept[rows[_by_name(times[rows], counts[rows], group.of(rows), account)]] = False
+    drop(functools.partial(_by_sums, suspects=suspects), keys * 2)
+    drop(_subtotals, [*keys, _joined(keys)] if len(keys) > 1 else keys)
+    drop(_by_name, keys)
     for group in keys:
         added = {group.labels[code] for code in np.unique(group.codes[kept])}
         if (label := suspects.get(group.name)) in added and len(added) > 1 and group.name:
@@ -136,7 +138,9 @@ def _subtotals(times: IntArray, counts: FloatArray, group: Key, account: Account
             continue
         weights = optimize.nnls(sample[:, parts], sample[:, place], maxiter=100 * shape[1])[0] > 0.5
         total, summed = table[:, order[place]], table[:, order[parts][weights]].sum(axis=1)
-        if weights.sum() > 1 and np.array_equal(total, summed) and _chance(total, summed) < 1e-5:
+        # Enough groups of one count each would add up to anything.
+        few = 1 < weights.sum() < np.count_nonzero(total) - 1
+        if few and np.array_equal(total, summed) and _chance(total, summed) < 1e-5:
             found.append(order[place])
     if found:
         names = some([repr(group.labels[code]) for code in present[found]])

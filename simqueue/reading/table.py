@@ -14,6 +14,7 @@ from simqueue.reading.columns import Column, is_total
 from simqueue.reading.filters import filtered
 from simqueue.reading.groups import Key, counted_once, crossed, explain_repeats, occurrence
 from simqueue.reading.layout import Layout, find_layout
+from simqueue.reading.numeric_times import further_times, is_unix_time
 from simqueue.reading.options import ReadOptions
 from simqueue.reading.parts import Timing
 from simqueue.reading.periods import Grid, Period
@@ -21,7 +22,7 @@ from simqueue.reading.placing import place_counts, place_events
 from simqueue.reading.sources import MAX_COUNTS, Source, open_source
 from simqueue.reading.spellings import ORDERS
 from simqueue.reading.times import Times
-from simqueue.reading.timing import find_timing, further_times, is_unix_time, no_times
+from simqueue.reading.timing import find_timing, no_times
 from simqueue.reading.zones import direction_of
 
 _DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}

@@ -6,22 +6,17 @@ import numpy as np
 
 from simqueue.model import InvalidInputError
 from simqueue.reading.columns import Column, key, listed
-from simqueue.reading.fields import DAY, UNIX_TIME, in_seconds
+from simqueue.reading.fields import DAY
 from simqueue.reading.layout import Layout
+from simqueue.reading.numeric_times import holds_dates, is_unix_time, looks_like_times
 from simqueue.reading.options import ReadOptions
 from simqueue.reading.parts import SPAN, Timing, assembled, fits, role_of, stated_parts
 from simqueue.reading.periods import Period
 from simqueue.reading.sources import unsaved_error
 from simqueue.reading.spellings import SHORT_MONTH, garbled_hint, spelling_of
-from simqueue.reading.times import Times
 
 _TIME_NAME = re.compile(r"\b(date|datum|time|timestamp|datetime|epoch)\b")
-_OTHER_NAME = re.compile(
-    r"\b(id|no|nr|phone|zip|n|num|number|anzahl|total|demand|volume|quantity|qty|"
-    r"(count|call|arrival|order|visit|request|byte|packet|view|hit)s|count)\b(?!.*\b(at|ts|utc|unix)$)"
-)
 _PLAIN_MONTH = re.compile(r"\d{4}[-/]\d\d|\d\d?/\d{4}|[^\W\d]+\.?[-/ ]\d{4}")
-_YEAR = 365.25 * DAY
 _PACKED = ("year and week", "year and month", "date and hour")
 
 
@@ -37,7 +32,7 @@ def find_timing(layout: Layout, options: ReadOptions, counts: list[Column]) -> T
     others = [column for column in layout.columns if column not in taken]
     parts = {role_of(column): column for column in reversed(others)}
     clocks = [column for column in others if column.kind == "clock" and column is not parts.get("span")]
-    dates = [c for c in others if c.kind == "date" or (_holds_dates(c) and _TIME_NAME.search(key(c.name)))]
+    dates = [c for c in others if c.kind == "date" or (holds_dates(c) and _TIME_NAME.search(key(c.name)))]
     # A week or a month beside a date only describes it.
     if days := [column for column in dates if column.unit == "day"]:
         return _from_dates(days, clocks, parts if _needs_hours(days[0], others, options) else {}, options)
@@ -53,7 +48,7 @@ def find_timing(layout: Layout, options: ReadOptions, counts: list[Column]) -> T
     labels = [] if _has_unread_days(parts, clocks, options) else _finest(dates, period)
     if "month" in parts:  # Then the rows of one quarter are its months.
         labels = [column for column in labels if column.unit != "quarter" or options.period]
-    numbers = [column for column in others if _looks_like_times(column, others, options)]
+    numbers = [column for column in others if looks_like_times(column, others, options)]
     if clocks and period.seconds:  # A day number that never repeats beside a time of day is an identifier.
         numbers = [column for column in numbers if is_unix_time(column) or not _has_no_repeats([column])]
     measured = [c for c in others if c.kind == "number" and c not in in_parts.columns]
@@ -102,40 +97,19 @@ def no_times(layout: Layout) -> InvalidInputError:
     )
 
 
-def is_unix_time(column: Column) -> bool:
-    """Whether its numbers could be moments: in order, or else close together and near the present."""
-    if not column.mostly(UNIX_TIME.fullmatch):
-        return False
-    return (column.distinct > 8 and _is_ordered(_values(column))) or _lies_within(column, 1980, 2040)
-
-
-def further_times(layout: Layout, times: Times) -> list[Column]:
-    """The Unix times that run alongside the times that were read, and so are no counts."""
-    first, last = (1970 + moment / _YEAR for moment in (times.wall.min(), times.wall.max()))
-    unnamed = (column for column in layout.columns if not _OTHER_NAME.search(key(column.name)))
-    ordered = (column for column in unnamed if is_unix_time(column) and _is_ordered(_values(column)))
-    return [column for column in ordered if _lies_within(column, first - 1, last + 1, span=np.inf)]
-
-
-def _lies_within(column: Column, first: float, last: float, span: float = 10) -> bool:
-    """Whether, as Unix times, nearly all its numbers fall between these years and within `span` years."""
-    low, high = 1970 + np.quantile(in_seconds(_values(column)), [0.05, 0.95], method="nearest") / _YEAR
-    return bool(first < low and high < min(last, low + span))
-
-
 def _stated(columns: list[Column], options: ReadOptions) -> Timing:
-    first, *rest = sorted(columns, key=lambda column: not _holds_dates(column))
+    first, *rest = sorted(columns, key=lambda column: not holds_dates(column))
     if first.kind == "text" and first.mostly(SHORT_MONTH.fullmatch) and first.mostly(spelling_of):
         raise InvalidInputError(
             f"--time: {first.name!r} seems to hold days without a year, such as {first.sample[0]!r}; "
             "write the year in full"
         )
     role = "" if options.date_order else role_of(first)
-    if not rest and role not in _PACKED and first.kind == "number" and not _holds_dates(first):
+    if not rest and role not in _PACKED and first.kind == "number" and not holds_dates(first):
         return Timing({"year": first} if options.period and fits(first, "year") else {})
     if not rest:
         return _from_dates([first], [], {}, options)
-    if _holds_dates(first) and len(rest) == 1 and (second := role_of(rest[0])) in ("", "hour", "span"):
+    if holds_dates(first) and len(rest) == 1 and (second := role_of(rest[0])) in ("", "hour", "span"):
         second = "span" if rest[0].mostly(SPAN.fullmatch) else second
         return Timing({"date": first, second or "clock": rest[0]})
     return stated_parts(columns)
@@ -167,7 +141,7 @@ def _from_parts(
     roles = {**parts, **({"clock": clocks[0]} if len(clocks) == 1 else {})}
     for role, most in (("day", 7), ("week", 6)):  # These count within a week or a month.
         several_months = "month" in roles and roles["month"].distinct > 1
-        if role in roles and several_months and _values(roles[role]).max(initial=0) <= most:
+        if role in roles and several_months and roles[role].values.max(initial=0) <= most:
             roles["weekday"] = roles.pop(role)
     if "week" in roles and "day" not in roles:
         roles.pop("month", None)
@@ -190,49 +164,6 @@ def _has_unread_days(parts: dict[str, Column], clocks: list[Column], options: Re
 
 
 def _counts_days(column: Column) -> bool:
-    values = _values(column)
+    values = column.values
     rising = np.count_nonzero(np.diff(values) == 1) > 0.8 * len(values)
     return bool(fits(column, "day") and values.max(initial=0) >= 28 and rising)
-
-
-def _holds_dates(column: Column) -> bool:
-    """Dates, or numbers written like them: 990201, a spreadsheet's day number, or Unix time."""
-    if column.kind != "number":
-        return column.kind == "date"
-    lengths = {len(re.split("[.,]", cell)[0]) for cell in column.sample}
-    return lengths in ({5}, {6}, {8}, {14}) or column.mostly(UNIX_TIME.fullmatch)
-
-
-def _looks_like_times(column: Column, columns: list[Column], options: ReadOptions) -> bool:
-    """Whether plain numbers are Unix times or day numbers, under a name that does not say so."""
-    if not _holds_dates(column) or _OTHER_NAME.search(key(column.name)):
-        return False
-    values = _values(column)
-    steps = np.diff(np.unique(values))
-    regular = len(steps) > 2 and np.mean(np.abs(steps - np.median(steps)) <= 0.1 * steps) > 0.5
-    if is_unix_time(column):
-        if options.period or regular or options.count:
-            return bool(options.period or regular)
-        # With nothing else to go by, numbers far from the present are more likely to be large counts.
-        first, span = (1990, 30) if _is_ordered(values) else (2012, 10)
-        return _lies_within(column, first, 2032, span) or _lies_within(column, 1980, 2040, span / 10)
-    if not values.size or values.min() < 25_569 or values.max() > 60_000:  # 1970 to 2064
-        return False
-    if (values % 1).any():
-        return bool(options.period) or (
-            len(steps) > 5 and _is_ordered(values) and (regular or not options.count)
-        )
-    if options.period and len(steps) < 0.4 * len(values):  # A log, with several events a day.
-        return True
-    beside_counts = options.count or sum(other.kind == "number" for other in columns) > 1
-    return _is_ordered(values) and bool(options.period or (beside_counts and regular and steps.min() < 32))
-
-
-def _values(column: Column) -> np.ndarray:
-    plain = (cell for cell in column.sample if re.fullmatch(r"[0-9]+([.,][0-9]+)?([eE]\+?[0-9]{1,2})?", cell))
-    return np.array([float(cell.replace(",", ".")) for cell in plain])
-
-
-def _is_ordered(values: np.ndarray) -> bool:
-    steps = np.sign(np.diff(values))
-    return bool(abs(steps.sum()) >= 0.8 * np.count_nonzero(steps) > 0)
