@@ -1,12 +1,14 @@
 """What a study found, in sentences computed from its rows."""
 
 import math
+from collections import defaultdict
 from typing import Any
 
 import pandas as pd
 
 from simqueue.runner.outcome import Outcome
 from simqueue.runner.study import Study
+from simqueue.runner.tidy import ROUNDING
 from simqueue.validation.rows import PARAMETER_COLUMNS
 from simqueue.validation.simulated import SIMULATED_METHODS
 
@@ -64,6 +66,7 @@ def findings_of(outcome: Outcome) -> list[str]:
 
 
 def percent(share: float) -> str:
+    share = share if abs(share) >= ROUNDING else 0
     return f"{100 * share:+,.0f}%" if 1 <= abs(share) < 1e4 else f"{100 * share:+.3g}%"
 
 
@@ -90,11 +93,13 @@ def _worst_errors(outcome: Outcome) -> list[str]:
         return []
     study = outcome.study
     sizes = _listed([f"{percent(abs(row.relative_error))[1:]} for {row.method}" for row in rows])
-    cases = (f"{row.method} {percent(row.relative_error)} ({place(row, study)})" for row in rows)
+    by_place = defaultdict(list)
+    for row in rows:
+        by_place[place(row, study)].append(f"{row.method} is off by {percent(row.relative_error)}")
     over = f"Over {study.size:,} systems, the largest" if study.size > 1 else "The"
     return [
         f"{over} error in {_word(str(measure))} is {sizes}.",
-        *([f"With its sign and its place: {'; '.join(cases)}."] if study.size > 1 else []),
+        *(f"At {where}, {_listed(errors)}." for where, errors in by_place.items() if study.size > 1),
     ]
 
 

@@ -32,6 +32,7 @@ _STANDARD_ORDER = (
     "error_vs_load",
     "accuracy_map",
     "gaussian_limit",
+    "interval_coverage",
 )
 
 

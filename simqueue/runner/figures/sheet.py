@@ -18,7 +18,8 @@ Item = TypeVar("Item")
 MAX_PANELS = 6
 """Across or down."""
 _LEAST_PANEL, _MARGIN, _PAGE = 1.25, 0.5, 7.6  # In inches; the page leaves room for a title and a legend.
-_PIECES = re.compile(r"(?:\\\$|\$[^$]*\$|[^\s$])+|\n")
+_WORD = r"(?:\\\$|\$[^$]*\$|[^\s$])+"
+_PIECES = re.compile(rf"{_WORD}(?: = {_WORD})?|\n")
 _GLYPHS = re.compile(r"\\\$|\$[^$]*\$|.")
 
 
@@ -31,7 +32,8 @@ def wrapped(text: str, inches: float, lines: int = 3, points: float | None = Non
     """Broken into lines that fit, but never inside mathematics."""
     room = max(8, int(inches * 72 / (0.56 * (points or rcParams["font.size"]))))
     done = [""]
-    for word in _PIECES.findall(text[:1000]):
+    pieces = _PIECES.findall(text[:1000])  # A name stays beside its value, if the two fit a line.
+    for word in (w for p in pieces for w in ([p] if _length(p) <= room else re.findall(_WORD, p))):
         if word == "\n" or (done[-1] and _length(f"{done[-1]} {word}") > room):
             done.append("")
         done[-1] += " " * bool(done[-1])
