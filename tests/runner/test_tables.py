@@ -35,6 +35,21 @@ def test_a_row_a_system_with_only_the_columns_that_name_it():
     assert any(line.startswith("$10$ & $0.5351$ & $0.4003$ & $-25$ & $0.5511$ & $+3.0$") for line in lines)
 
 
+@pytest.mark.parametrize(
+    ("grid", "headings"),
+    [
+        ({"beta": 1, "delta": 0.6, "capacity": [31623, 5623413, 17782794]}, {"s"}),
+        ({"rho": [0.5, 0.8], "b": 1, "capacity": 10}, {"ρ"}),
+        ({"rho": {"from": 0.5, "to": 0.9, "points": 4}, "b": [1, 2], "capacity": [10, 30]}, {"ρ", "b", "s"}),
+        ({"a": [10, 100], "b": 2, "beta": [1, 2]}, {"a", "s"}),
+    ],
+)
+def test_rows_are_named_by_what_was_asked_for(tmp_path, grid, headings):
+    sq.run({"methods": "exact", "measures": "mean", "grid": grid}).to_csv(tmp_path / "t.csv", index=False)
+    header = typeset(tmp_path / "t.csv", "markdown").splitlines()[2]
+    assert set(header.replace("|", " ").split()) == {*headings, "exact"}
+
+
 def test_markdown_shows_text_as_typed(awkward):
     tokens = MarkdownIt().enable(["table", "strikethrough"]).parse(typeset(awkward, "markdown"))
     cells = [tokens[i + 1].children for i, token in enumerate(tokens) if token.type in ("td_open", "th_open")]

@@ -11,6 +11,7 @@ from simqueue.runner.tables.source import Record
 from simqueue.validation.rows import PARAMETER_COLUMNS, RESULT_COLUMNS
 
 _SYMBOLS = {"rho": "ρ", "beta": "β", "delta": "δ", "capacity": "s"}
+_LEAST_TELLING_FIRST = ("a", "b", "rho", "beta", "delta", "capacity")
 _MOST_NOTES, _LONGEST_NOTE = 4, 160
 _PROSE = ("statement", "check", "criterion", "correction", "script", "evidence")
 
@@ -87,7 +88,8 @@ def _of_measure(rows: Sequence[Any]) -> Table:
         systems[key, seen[key, row["method"]]][row["method"]] = row
     firsts = [next(iter(methods.values())) for methods in systems.values()]
     cells = {name: _parameter_cells([row[name] for row in firsts]) for name in names}
-    shown = _naming_columns(cells)
+    derived = {name for name in PARAMETER_COLUMNS if any(_is_derived(row.get(name, 0.0)) for row in firsts)}
+    shown = _naming_columns(cells, derived)
     fixed = [
         f"{_SYMBOLS.get(name, name)} = {text}"
         for name, (first, *others) in cells.items()
@@ -122,24 +124,35 @@ def _parameter_cells(values: list[Any]) -> list[Cell]:
     return [Number(texts.get(value, "")) for value in values]
 
 
-def _naming_columns(cells: dict[str, list[Cell]]) -> list[str]:
+def _is_derived(value: float) -> bool:
+    """A value that was asked for has at most twelve digits, or is a count."""
+    return (
+        math.isfinite(value) and not value.is_integer() and float(f"{value:.12g}") != float(f"{value:.15g}")
+    )
+
+
+def _naming_columns(cells: dict[str, list[Cell]], derived: set[str]) -> list[str]:
     """A study's own axes, and those of the queue's parameters that the others do not already fix."""
 
     def rows_told_apart(names: Sequence[str]) -> int:
         return len(set(zip(*(cells[name] for name in names), strict=True)))
+
+    def values(name: str) -> int:
+        return len(set(cells[name]).difference(_BLANK))
 
     def rows_named(names: Sequence[str]) -> int:
         return sum(
             any(cell not in _BLANK for cell in row) for row in zip(*(cells[n] for n in names), strict=True)
         )
 
-    def derived_first(name: str) -> tuple[int, int]:
-        return -len(set(cells[name])), -sum(len(cell[0]) for cell in cells[name])
-
     kept = [name for name in cells if len(set(cells[name])) > 1]
-    for name in sorted((name for name in kept if name in PARAMETER_COLUMNS), key=derived_first):
+    spare = [name for name in _LEAST_TELLING_FIRST if name in kept]
+    for name in sorted(spare, key=lambda name: (name not in derived, -values(name))):
         fewer = [other for other in kept if other != name]
-        if all(count(fewer) == count(kept) for count in (rows_told_apart, rows_named)):
+        # Round values that repeat are an axis, even if a finer column tells the rows apart without them.
+        finest = max((values(other) for other in fewer if other in spare), default=0)
+        is_axis = name not in derived and 1 < values(name) < finest
+        if not is_axis and all(count(fewer) == count(kept) for count in (rows_told_apart, rows_named)):
             kept = fewer
     return sorted(kept, key=lambda name: sum(map(lambda a, b: a != b, cells[name], cells[name][1:])))
 
