@@ -69,6 +69,11 @@ class Timing(NamedTuple):
         date = self.roles.get("date")
         return date.unit == "day" if date else bool(self.roles.keys() & {"day", "date and hour"})
 
+    @property
+    def may_be_labels(self) -> bool:
+        """A guessed week or month may only describe its rows, and 2024010108 may be a batch's number."""
+        return self.tentative and ("date and hour" in self.roles or not self.has_days)
+
     def texts(self, cells: Sequence[list[str]]) -> list[list[str]]:
         """From the cells of `columns` to those of a date, and of a time of day if that is apart."""
         by_role, found = dict(zip(self.roles, cells, strict=True)), []
@@ -82,7 +87,7 @@ class Timing(NamedTuple):
 
     def check_years(self, wall: IntArray) -> None:
         """A year that runs from April to March would put its last months before its first."""
-        labels = (self.tentative and not self.has_days) or self.columns[0].mostly(SHORT_MONTH.fullmatch)
+        labels = self.may_be_labels or self.columns[0].mostly(SHORT_MONTH.fullmatch)
         if not (labels or self.roles.keys() & {"month", "week"}):
             return
         firsts = wall[np.sort(np.unique(wall, return_index=True)[1])]

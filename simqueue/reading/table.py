@@ -102,7 +102,7 @@ class _Table:
         stated = [layout.find(name, "--time") for name in options.time]
         order = timing.columns or stated or selection.numbering(layout, self.counted)
         times = body.times(timing, options.date_order) if timing.columns else None
-        if times and timing.tentative and not (timing.has_days or self._period):
+        if times and timing.may_be_labels and not self._period:
             self._check_labels(times, order)
         if not self.counted and not options.events:
             self.counted = selection.guessed_counts(
@@ -137,7 +137,7 @@ class _Table:
         return grid
 
     def _check_labels(self, times: Times, order: list[Column]) -> None:
-        """Weeks and months that were only guessed must make a series, or one for each group."""
+        """Times that were only guessed from labels must make a series, or one for each group."""
         moments = np.unique(times.wall)
         if len(moments) < len(times.wall):
             columns = selection.key_columns(self._layout, self.counted + order)

@@ -66,7 +66,7 @@ def find_timing(layout: Layout, options: ReadOptions, counts: list[Column]) -> T
     if labels:
         labels = labels if options.period else labels[:1]
         return _from_dates(labels, [], {}, options)._replace(tentative=labels[0] not in months)
-    return _from_dates(months, [], {}, options) if months else in_parts
+    return _from_dates(months, clocks, {}, options) if months else in_parts
 
 
 def _needs_hours(date: Column, columns: list[Column], options: ReadOptions) -> bool:
@@ -129,7 +129,7 @@ def _from_dates(
             f"several columns hold times: {listed([c.name for c in dates + clocks])}. Choose with --time, "
             "given twice if the date and the time of day are apart"
         )
-    if (role := role_of(date)) in _PACKED and not options.date_order:
+    if (role := role_of(date)) in _PACKED and not (options.date_order or (clocks and date.kind == "date")):
         return Timing({role: date})
     roles: dict[str, Column] = {role: parts[role] for role in ("hour", "minute", "span") if role in parts}
     return assembled({"date": date, **roles, **({"clock": clocks[0]} if clocks else {})})

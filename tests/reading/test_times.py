@@ -117,6 +117,8 @@ def test_week_53_of_the_american_calendar(read):
             "D",
             "repeat, but not for different groups",
         ),
+        ("batch,n", lambda t: 2024010100 + t.day % 4, "2024-01-01", "D", "repeat, but not for different"),
+        ("month,time,n", "%Y-%m,%R", "2024-01-01", "h", None),
         ("account,n", lambda t: 1_700_000_000 + t.day**3 % 1000, "2024-01-01", "D", None),
     ],
 )
