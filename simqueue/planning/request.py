@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from simqueue.model import FloatArray, IntArray, InvalidInputError, checks
 from simqueue.planning.forecast.outlook import Outlook, check_history, outlook
@@ -74,7 +75,8 @@ class Request:
         start = checks.whole("start", start, least=0, most=MAX_COUNT)
         check_history(history, self.horizon)
         ahead = outlook(history, self.horizon, self.calendar)
-        paths = demand_paths(ahead, self._paths())
+        with threadpool_limits(1):  # On a busy machine, threads make its thin matrices many times slower.
+            paths = demand_paths(ahead, self._paths())
         return Answer(ahead, paths, least_schedule(paths, ahead, self.target, self.shifts(history), start))
 
     def _paths(self) -> int:
