@@ -147,7 +147,8 @@ def _naming_columns(cells: dict[str, list[Cell]], derived: set[str]) -> list[str
 
     kept = [name for name in cells if len(set(cells[name])) > 1]
     spare = [name for name in _LEAST_TELLING_FIRST if name in kept]
-    for name in sorted(spare, key=lambda name: (name not in derived, -values(name))):
+    spare.sort(key=lambda name: (name not in derived, -values(name), rows_named([name])))
+    for name in spare:
         fewer = [other for other in kept if other != name]
         # Round values that repeat are an axis, even if a finer column tells the rows apart without them.
         finest = max((values(other) for other in fewer if other in spare), default=0)
