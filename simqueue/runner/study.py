@@ -102,7 +102,10 @@ class Study:
     def kind(self) -> str:
         """Of its figure."""
         only_exact = all(method in EXACT_NAMES for method in self.methods)
-        return self.spec.figure.kind or ("value" if only_exact else "error")
+        asked = self.spec.figure.kind
+        if asked == "coverage" and not all(measure.name.startswith("coverage:") for measure in self.measures):
+            asked = None  # Any other value would be shown as a share of intervals.
+        return asked or ("value" if only_exact else "error")
 
     def coordinates(self, position: int) -> dict[str, Any]:
         for product in self.products:

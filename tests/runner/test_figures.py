@@ -79,3 +79,10 @@ def test_a_figure_that_fails_costs_nothing_else(run_study, tmp_path, monkeypatch
 @pytest.mark.parametrize("width", ["3.3", "nan", "1e6"])
 def test_a_width_that_is_not_in_millimetres_is_refused(run_study, width):
     assert "from 40 to 1000 millimetres" in run_study(SMALL, f"--width={width}").err
+
+
+def test_only_coverage_is_reported_as_coverage(run_study, tmp_path):
+    run_study(SMALL + '\nfigure = { kind = "coverage" }')
+    page = (tmp_path / "out" / "report.html").read_text("utf-8")
+    assert "the largest error in the mean" in page
+    assert "intervals covered" not in page

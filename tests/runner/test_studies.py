@@ -175,18 +175,19 @@ def test_findings_cover_rows_that_the_figure_leaves_out(run_study, tmp_path):
         draw=True,
     )
     page = (tmp_path / "out" / "report.html").read_text("utf-8")
-    assert "odd.py:f +100% (s = 12," in page
+    assert "At s = 12, β = 1, b = 1, odd.py:f is off by +100%." in page
     assert "an evenly spread part" in page
 
 
 @pytest.mark.parametrize("kind", ["error", "value", "ratio", "map", "limit", "coverage"])
 @pytest.mark.parametrize("capacity", ["20", "[1, 20, 300]"])
 def test_every_kind_of_figure_takes_any_study(run_study, tmp_path, kind, capacity):
+    measures = ["coverage:mean", "coverage:std"] if kind == "coverage" else ["mean", "tail:1sigma"]
     study = f"""
     methods = ["exact", "robust", "simulation"]
-    measures = ["mean", "tail:1sigma"]
+    measures = {measures}
     grid = {{ beta = [0.5, 1], delta = 0.6, capacity = {capacity} }}
-    simulation = {{ periods = 5e4, samples = 5e3 }}
+    simulation = {{ periods = 5e4, samples = 5e3, repeats = 3 }}
     figure = {{ kind = "{kind}", x = "capacity", series = "beta" }}
     """
     assert run_study(study, "--width=84" if "," in capacity else "--format=png", draw=True).code == 0
