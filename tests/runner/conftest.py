@@ -38,6 +38,14 @@ measures = ["mean"]
 grid = { beta = 1, delta = 0.6, capacity = { from = 11, to = 40, points = 30 } }
 simulation = { periods = 20000 }
 """
+# The command line without its figure, which would double the time of each run.
+COMMAND = """
+from simqueue.cli import main
+from simqueue.runner import parts
+
+parts.picture_of = lambda *_: None
+main()
+"""
 
 
 def without_figures():
@@ -59,7 +67,7 @@ class Lab:
         return self.processes[-1]
 
     def start(self, *arguments, **options):
-        return self.spawn("-m", "simqueue", "run", "sweep.toml", *arguments, **options)
+        return self.spawn("-c", COMMAND, "run", "sweep.toml", *arguments, **options)
 
     def run_here(self):
         """The same run in this process, which is quicker where no process has to die."""

@@ -12,7 +12,7 @@ from simqueue.runner.tables import typeset
 
 
 def test_the_report_opens_with_findings_that_its_files_bear_out(cli, tmp_path, monkeypatch):
-    short = [extra._replace(tasks=lambda extra=extra: extra.tasks()[-1:]) for extra in extras.STANDARD_EXTRAS]
+    short = [extra._replace(tasks=lambda extra=extra: extra.tasks()[:1]) for extra in extras.STANDARD_EXTRAS]
     monkeypatch.setattr(extras, "STANDARD_EXTRAS", short)
     monkeypatch.setattr(
         loading, "standard_study_files", lambda: [loading.standard_folder() / "headline.toml"]
