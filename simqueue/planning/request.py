@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
+from simqueue.blas import one_thread
 from simqueue.model import FloatArray, IntArray, InvalidInputError, checks
 from simqueue.planning.forecast.outlook import Outlook, check_history, outlook
 from simqueue.planning.forecast.public_holidays import Calendar, calendar_of
@@ -75,7 +75,7 @@ class Request:
         start = checks.whole("start", start, least=0, most=MAX_COUNT)
         check_history(history, self.horizon)
         ahead = outlook(history, self.horizon, self.calendar)
-        with threadpool_limits(1):  # On a busy machine, threads make its thin matrices many times slower.
+        with one_thread():
             paths = demand_paths(ahead, self._paths())
         return Answer(ahead, paths, least_schedule(paths, ahead, self.target, self.shifts(history), start))
 

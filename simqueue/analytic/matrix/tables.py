@@ -13,6 +13,7 @@ from typing import TypeVar
 import numpy as np
 
 from simqueue.analytic.matrix.series import Series
+from simqueue.blas import one_thread
 from simqueue.model import AccuracyError, Demand, DemandTable, FloatArray, InvalidInputError
 from simqueue.model.systems.schedule import Schedule
 
@@ -73,6 +74,7 @@ class Tables:
             )
 
 
+@one_thread()
 def until_agreed(
     answer: Callable[[int], tuple[Answer, bool]], summary: Callable[[Answer], FloatArray]
 ) -> Answer:

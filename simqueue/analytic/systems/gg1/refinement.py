@@ -16,6 +16,7 @@ from simqueue.analytic.systems.gg1.convolution import TERMS, Convolution
 from simqueue.analytic.systems.gg1.galerkin import Solution
 from simqueue.analytic.systems.gg1.mesh import LONGEST, NARROWEST, Mesher, joined
 from simqueue.analytic.systems.gg1.projections import Projections
+from simqueue.blas import one_thread
 from simqueue.model import FloatArray
 from simqueue.model.systems.gg1 import GG1
 
@@ -66,6 +67,7 @@ class Refiner:
         excess = self._system.service.table.mean_excess(self.level(x))
         return excess / (self._system.slack + excess)
 
+    @one_thread()
     def refine(self, goal: Goal, edges: FloatArray, most: int = _MAX_PANELS) -> Trial:
         """The first trial that meets the goal, or the last within the budget."""
         growth, most = 1, min(most, _MAX_PANELS)

@@ -10,6 +10,7 @@ import numpy as np
 
 from simqueue.analytic.convolution import convolve
 from simqueue.analytic.systems.loss_queue.band import Band, Steps
+from simqueue.blas import one_thread
 from simqueue.compiling import compiled
 from simqueue.model import FloatArray
 
@@ -18,6 +19,7 @@ _NEVER = 1e-290
 _RARELY = 1e-5
 
 
+@one_thread()
 def stationary(band: Band) -> tuple[FloatArray, float]:
     """The probability of each level from `band.bottom` up, and the mean overflow of a period."""
     down, up, levels = band.down, band.up, band.levels
