@@ -76,7 +76,7 @@ class Simulator(ABC, Generic[Kind]):
     def foreseen_doubt(self, periods: int) -> str | None:
         """A doubt that every run of this length will have."""
         if self.unseen_share(periods) > _MOST_UNSEEN:
-            return "a step has a heavy tail, of which the run has seen too little"
+            return "the largest steps are seen too seldom, as happens with a heavy tail"
         return None
 
     def unseen_share(self, periods: int) -> float:
@@ -105,7 +105,7 @@ class WalkSimulator(Simulator[System]):
 
     def doubt(self, result: SimulatedPerformance) -> str | None:
         if result.periods < (least := _LEAST_RELAXATIONS / self._hedge**2):
-            return f"at β = {self.system.beta:.3g} they need about {least:.1g}"
+            return f"at β = {self.system.beta:.3g} they need about {least:.3g}"
         return super().doubt(result)
 
     def unseen_share(self, periods: int) -> float:

@@ -103,7 +103,7 @@ def test_heavy_tails_are_refused_or_flagged():
 
 
 def test_a_tail_too_heavy_for_the_whole_budget_ends_the_run_after_its_pilot():
-    with pytest.raises(sq.AccuracyError, match=r"too little\. 1,048,576 periods"):
+    with pytest.raises(sq.AccuracyError, match=r"heavy tail\. 1,048,576 periods"):
         sq.simulate(sq.GG1(stats.expon(scale=3), stats.pareto(3.5)), rng=1)
 
 

@@ -15,6 +15,8 @@ def approximation_of(system: System, method: str | None) -> Approximation:
         raise InvalidInputError(f"{system} has no approximations; solve() gives its exact values")
     if method is None:
         return next(iter(offered.values()))
+    if isinstance(method, str) and method not in offered and method in approximation_names():
+        raise InvalidInputError(f"{method!r} does not apply to this system; choose from {', '.join(offered)}")
     return offered[checks.choice("method", method, offered)]
 
 

@@ -93,7 +93,7 @@ class ScheduleSimulator(Simulator[System]):
     def doubt(self, result: SimulatedPerformance) -> str | None:
         if result.periods < (least := _LEAST_RELAXATIONS * self._relaxation):
             return (
-                f"the backlog takes about {self._relaxation:.2g} periods to relax, so they need {least:.1g}"
+                f"the backlog takes about {self._relaxation:.2g} periods to relax, so they need {least:.3g}"
             )
         return self._seldom_seen(result) or super().doubt(result)
 
