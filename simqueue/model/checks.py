@@ -45,11 +45,9 @@ def probability(name: str, value: object) -> float:
 
 def whole(name: str, value: object, *, least: int = 1, most: int = 10**15) -> int:
     """`value` as an int; 100.0 and NumPy integers pass, 100.5 does not."""
-    if (
-        isinstance(value, (int, numbers.Integral))
-        and not isinstance(value, bool)
-        and least <= int(value) <= most
-    ):
+    if type(value) is int and least <= value <= most:  # A study checks millions.
+        return value
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool) and least <= int(value) <= most:
         return int(value)  # Not by way of a float, which would round a large one.
     allowed = f"a whole number from {least} to {most:g}"
     return int(real(name, value, allowed, lambda number: number.is_integer() and least <= number <= most))

@@ -43,10 +43,10 @@ class PowerLaw:
 
     def _mean_demand(self, capacity: int) -> float:
         # Newton's method on a concave function climbs to the root from below without passing it.
-        n = 1.0
+        n, beta, delta, target = 1.0, self.beta, self.delta, float(capacity)
         while True:
-            hedge = self.beta * n**self.delta
-            better = n + (capacity - n - hedge) / (1 + self.delta * hedge / n)
+            hedge = beta * n**delta
+            better = n + (target - n - hedge) / (1.0 + delta * hedge / n)
             if better <= n:
                 return n
             n = better

@@ -49,7 +49,9 @@ class Queue(System):
                 f"the queue is unstable: mean demand {demand.mean:.15g} is not below capacity "
                 f"{capacity} (ρ = {rho:.6g}); the least stable capacity is {least_stable_capacity(demand)}"
             )
-        vars(self).update(demand=demand, capacity=capacity, rho=rho, slack=slack, sigma=demand.std)
+        sigma = demand.std
+        beta = slack / sigma if sigma else math.inf  # Cheaper now than cached later, for a study.
+        vars(self).update(demand=demand, capacity=capacity, rho=rho, slack=slack, sigma=sigma, beta=beta)
 
     @property
     def robust_beta(self) -> float:
