@@ -110,10 +110,8 @@ class _Sweep:
         batch = Batch(
             [point.system for point in points], self.methods, study.measures, self.effort, study.spec.seed
         )
-        frames = [
-            tidy.frame_of(study.name, point.parameters, study.further_columns and study.further_cells(at))
-            for at, point in zip(places, points, strict=True)
-        ]
+        further = (study.further_columns and study.further_cells(at) for at in places)
+        frames = tidy.frames_of(study.name, [point.parameters for point in points], further)
         columns = tidy.column_lines([frames[place] for place in batch.plain], batch.columns)
         lines: dict[int, Sequence[str]] = dict(zip(batch.plain, zip(*columns, strict=True), strict=True))
         rows = {place: batch.rows(place) for place in range(len(points)) if place not in lines}

@@ -2,7 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from itertools import repeat
 from typing import Any
+
+from pydantic import TypeAdapter
 
 from simqueue.validation.batches import Column
 from simqueue.validation.rows import OK, PARAMETER_COLUMNS, RESULT_COLUMNS, Row
@@ -14,6 +17,7 @@ ROUNDING = 1e-12
 
 _LONGEST_TEXT = 10_000  # Python's csv module and spreadsheets refuse cells a few times as long.
 _FORMULA_MARKS = ("=", "+", "-", "@")
+_FLOATS = TypeAdapter(list[float])
 
 Frame = tuple[str, str]
 """What stands before and after the results on each of a system's lines."""
@@ -39,15 +43,28 @@ def number_cell(number: float) -> str:
     return str(number) if number == number else ""
 
 
+def number_cells(numbers: Sequence[float]) -> list[str]:
+    """`number_cell` of each. pydantic finds the same digits far faster, but spells exponents otherwise."""
+    plain = [n if type(n) is float and 1e-4 <= abs(n) < 1e15 else 0.0 for n in numbers]
+    cells = _FLOATS.dump_json(plain).decode()[1:-1].split(",")
+    return [cell if fast else number_cell(n) for cell, fast, n in zip(cells, plain, numbers, strict=False)]
+
+
 def line(cells: Iterable[Any]) -> str:
     return (
         ",".join([text_cell(cell) if isinstance(cell, str) else number_cell(cell) for cell in cells]) + "\n"
     )
 
 
-def frame_of(study: str, parameters: Sequence[float], further: Sequence[Any]) -> Frame:
-    start = ",".join([text_cell(study), *[f"{number}" if number == number else "" for number in parameters]])
-    return start, "," + line(further) if further else "\n"
+def frames_of(
+    study: str, parameters: Sequence[Sequence[float]], further: Iterable[Sequence[Any]]
+) -> list[Frame]:
+    """A frame for each system, from its parameters and its further cells."""
+    starts = zip(repeat(text_cell(study)), *map(number_cells, zip(*parameters, strict=True)))
+    return [
+        (",".join(start), "," + line(cells) if cells else "\n")
+        for start, cells in zip(starts, further, strict=True)
+    ]
 
 
 def result_lines(frame: Frame, rows: Iterable[Row]) -> list[str]:
@@ -60,15 +77,15 @@ def result_lines(frame: Frame, rows: Iterable[Row]) -> list[str]:
 
 
 def column_lines(frames: Sequence[Frame], columns: Iterable[Column]) -> list[list[str]]:
-    """The lines of each column. Formatting floats is a third of a sweep's time, so none is done twice."""
+    """The lines of each column. No float is formatted twice."""
     exacts: dict[str, list[str]] = {}
     found = []
     for column in columns:
         if column.measure not in exacts:
-            exacts[column.measure] = list(map(repr, column.exact.tolist()))
+            exacts[column.measure] = number_cells(column.exact.tolist())
         names, shown = _names(column.method, column.measure), exacts[column.measure]
-        values = shown if (column.value == column.exact).all() else list(map(repr, column.value.tolist()))
-        errors = ["0.0"] * len(shown) if values is shown else list(map(repr, column.relative_error.tolist()))
+        values = shown if (column.value == column.exact).all() else number_cells(column.value.tolist())
+        errors = ["0.0"] * len(shown) if values is shown else number_cells(column.relative_error.tolist())
         found.append(
             [
                 f"{start},{names},{value},{exact},{error},,,,{OK}{end}"
