@@ -31,9 +31,7 @@ def checked(system: GG1, waiting: Waiting) -> Waiting:
         cause = "a wait is too rare, with a probability below 1e-30"
     else:
         cause = "its laws have too much fine detail, or a tail that is too heavy"
-    raise AccuracyError(
-        f"{system} was solved to a relative error of {waiting.error:.2e}, not within {TOLERANCE:g}: {cause}"
-    )
+    raise AccuracyError(f"{system} cannot be solved to a relative error of {TOLERANCE:g}: {cause}")
 
 
 def input_error(system: GG1, p_backlog: float) -> float:
