@@ -2,7 +2,8 @@
 
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor
+from queue import Empty, SimpleQueue
 from typing import Any, Protocol
 
 import numpy as np
@@ -46,13 +47,20 @@ class Chains:
             for group in groups:
                 self._run_group(group, length, report)
             return
+        # Ctrl-C inside `concurrent.futures.wait` can leave a future locked, and its worker stuck for good.
+        finished: SimpleQueue[Future[None]] = SimpleQueue()
         with ThreadPoolExecutor(threads) as pool:
             try:
-                futures = [pool.submit(self._run_group, group, length, lambda _: None) for group in groups]
-                while wait(futures, timeout=0.1).not_done:
-                    report(self.periods)
-                for future in futures:
-                    future.result()
+                for group in groups:
+                    future = pool.submit(self._run_group, group, length, lambda _: None)
+                    future.add_done_callback(finished.put)
+                running = len(groups)
+                while running:
+                    try:
+                        finished.get(timeout=0.1).result()
+                        running -= 1
+                    except Empty:
+                        report(self.periods)
             except BaseException:  # Ctrl-C reaches only this thread.
                 self._stop.set()
                 raise
