@@ -55,9 +55,9 @@ class Time(ABC):
         return hash(self._key)
 
     @property
+    @abstractmethod
     def _key(self) -> tuple[object, ...]:
         """The whole law, since two different ones may share a name and their moments."""
-        return self.gammas
 
     @cached_property
     def table(self) -> TimeTable:

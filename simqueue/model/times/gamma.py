@@ -22,6 +22,10 @@ class GammaTime(Time):
         self.name, self.gammas, self.mean, self.variance = name, parts, mean, variance
         self.low, self.high = min(part.shift for part in parts), math.inf
 
+    @property
+    def _key(self) -> tuple[object, ...]:
+        return self.gammas
+
     @cached_property
     def abscissa(self) -> float:
         return 1 / max(part.scale for part in self.gammas)
