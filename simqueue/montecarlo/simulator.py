@@ -20,7 +20,7 @@ from simqueue.montecarlo.walk import walk_of
 Kind = TypeVar("Kind", bound=System)
 
 # Below these, intervals for the variance cover visibly less than 95%.
-_LEAST_RELAXATIONS = 2500
+LEAST_RELAXATIONS = 2500
 _MOST_VARIANCE_ERROR = 0.12
 _MOST_UNSEEN = 0.02
 
@@ -104,7 +104,7 @@ class WalkSimulator(Simulator[System]):
         return 4 / (rtol * self._hedge) ** 2
 
     def doubt(self, result: SimulatedPerformance) -> str | None:
-        if result.periods < (least := _LEAST_RELAXATIONS / self._hedge**2):
+        if result.periods < (least := LEAST_RELAXATIONS / self._hedge**2):
             return f"at β = {self.system.beta:.3g} they need about {least:.3g}"
         return super().doubt(result)
 

@@ -21,12 +21,11 @@ from simqueue.montecarlo.intervals import SimulatedPerformance
 from simqueue.montecarlo.samplers import MAX_ALIAS, TAIL_FLOOR
 from simqueue.montecarlo.scheduled import ScheduledGroup, Sources
 from simqueue.montecarlo.settling import settle
-from simqueue.montecarlo.simulator import Simulator, simulators
+from simqueue.montecarlo.simulator import LEAST_RELAXATIONS, Simulator, simulators
 from simqueue.montecarlo.walk import Walk, walks
 
 MAX_ENTRIES = 4 * MAX_ALIAS
 
-_LEAST_RELAXATIONS = 2500
 _LEAST_VISITS = 50
 _MOST_HIDDEN = 0.3  # The standard errors by which seldom seen states may be able to move an estimate.
 _HEADROOM = 12  # The backlog exceeds this many times 1/θ₀ in about one period of 10⁵.
@@ -91,7 +90,7 @@ class ScheduleSimulator(Simulator[System]):
         return 4 * self._relaxation / rtol**2
 
     def doubt(self, result: SimulatedPerformance) -> str | None:
-        if result.periods < (least := _LEAST_RELAXATIONS * self._relaxation):
+        if result.periods < (least := LEAST_RELAXATIONS * self._relaxation):
             return (
                 f"the backlog takes about {self._relaxation:.2g} periods to relax, so they need {least:.3g}"
             )
