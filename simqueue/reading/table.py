@@ -48,7 +48,7 @@ def read_table(path: str, options: ReadOptions, zone: datetime.tzinfo | None) ->
         source = filtered(source, layout, options.where)
         layout = find_layout(source, options)
     table = _Table(source, layout, options, period, zone)
-    timing = find_timing(layout, options, table.counted)
+    timing = find_timing(layout, options, period or Period(), table.counted)
     try:
         return table.read(timing), table.account
     except InvalidTimeError as error:
@@ -90,7 +90,10 @@ class _Table:
             return
         if source.numeric_lines(layout.first_line) * max(len(self.counted), 1) <= MAX_COUNTS:
             return
-        if not self.counted and (timing := find_timing(layout, options, [])).columns:
+        if (
+            not self.counted
+            and (timing := find_timing(layout, options, self._period or Period(), [])).columns
+        ):
             head = dataclasses.replace(source, rows=lambda: itertools.islice(source.rows(), _FIRST_ROWS))
             times = Body(head, layout, [], self.account).times(timing, options.date_order)
             if not selection.guessed_counts(layout, timing.columns + self._chosen, times):
@@ -183,7 +186,7 @@ class _Table:
     ) -> tuple[IntArray, list[Key]]:
         moments, repeat = times.instant, occurrence(times.instant)
         slots = self._period.slots(times)[0] if self._period else moments
-        if not occurrence(slots).any():
+        if not (occurrence(slots) if self._period else repeat).any():
             return np.arange(len(counts)), []
         keys = self._body.keys(selection.key_columns(self._layout, self.counted + timed))
         # Groups that the user names are meant to be added, under whatever other labels they have.

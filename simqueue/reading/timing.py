@@ -20,8 +20,8 @@ _PLAIN_MONTH = re.compile(r"\d{4}[-/]\d\d|\d\d?/\d{4}|[^\W\d]+\.?[-/ ]\d{4}")
 _PACKED = ("year and week", "year and month", "date and hour")
 
 
-def find_timing(layout: Layout, options: ReadOptions, counts: list[Column]) -> Timing:
-    """With no columns if the file has no times, or only numbers its periods."""
+def find_timing(layout: Layout, options: ReadOptions, period: Period, counts: list[Column]) -> Timing:
+    """With no columns if the file has no times, or only numbers its periods. `period` may be empty."""
     if options.time:
         return _stated([layout.find(name, "--time") for name in options.time], options)
     if not any(column.kind == "date" and not column.unsaved for column in layout.columns):
@@ -35,8 +35,8 @@ def find_timing(layout: Layout, options: ReadOptions, counts: list[Column]) -> T
     dates = [c for c in others if c.kind == "date" or (holds_dates(c) and _TIME_NAME.search(key(c.name)))]
     # A week or a month beside a date only describes it.
     if days := [column for column in dates if column.unit == "day"]:
-        return _from_dates(days, clocks, parts if _needs_hours(days[0], others, options) else {}, options)
-    period = Period.parse(options.period) if options.period else Period()
+        hours = parts if _needs_hours(days[0], others, options, period) else {}
+        return _from_dates(days, clocks, hours, options)
     months = [c for c in dates if c.unit == "month" and c.mostly(_PLAIN_MONTH.fullmatch)]
     if months and (period.months or _has_no_repeats(months[:1])):
         return _from_dates(months, [], {}, options)
@@ -69,10 +69,10 @@ def find_timing(layout: Layout, options: ReadOptions, counts: list[Column]) -> T
     return _from_dates(months, clocks, {}, options) if months else in_parts
 
 
-def _needs_hours(date: Column, columns: list[Column], options: ReadOptions) -> bool:
+def _needs_hours(date: Column, columns: list[Column], options: ReadOptions, period: Period) -> bool:
     """Whether a number called an hour is part of the time. It could also be a site's peak hour."""
     if options.period:
-        return bool(Period.parse(options.period).seconds % DAY) or not (options.count or options.events)
+        return bool(period.seconds % DAY) or not (options.count or options.events)
     groups = (c for c in columns if c.kind == "text" and 2 * c.distinct <= len(c.sample) and not role_of(c))
     return not any(len(c.sample) == len(date.sample) and _has_no_repeats([date, c]) for c in groups)
 
